@@ -1,0 +1,3 @@
+from crabsim.cli import main
+
+main()

@@ -1,0 +1,114 @@
+"""What hooks return. Each answer checks its values when made, so a fault names its maker."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crabsim.parameters import Array, read_only
+
+ROUNDING = 1e-9
+
+
+def checked(values: ArrayLike, name: str, high: float = math.inf) -> Array:
+    """The values as floats, provided that all are finite and from 0 to ``high``."""
+    array = np.asarray(values, dtype=np.float64)
+    low, top = array.min(), array.max()
+    if not (low >= 0 and top <= high and top < math.inf):  # NaN fails every comparison
+        allowed = "finite and 0 or more" if math.isinf(high) else f"from 0 to {high:g}"
+        raise ValueError(f"{name} must be {allowed}, but holds {top if low >= 0 else low:g}")
+    return array
+
+
+def _kept(values: ArrayLike) -> Array:
+    """A private copy, because an answer may be reused for years after its model moved on."""
+    return read_only(np.array(values, dtype=np.float64))
+
+
+def _kept_by_sex(matrices: Mapping[str, ArrayLike]) -> Mapping[str, Array]:
+    return {sex: _kept(matrix) for sex, matrix in matrices.items()}
+
+
+def _check_sums_to_one(shares: Array, axis: int, name: str) -> None:
+    sums = checked(shares, name).sum(axis=axis)
+    if (worst := np.abs(sums - 1).max()) > ROUNDING:
+        raise ValueError(f"{name} must sum to 1, but a sum is off by {worst:g}")
+
+
+@attrs.frozen(eq=False)
+class Growth:
+    """Who molts, into which size, and who matures.
+
+    ``molting`` is the chance of a molt, by cell. ``transition[sex][i, j]`` is the chance that a
+    crab molting in bin i lands in bin j. ``maturing`` is the chance that an immature crab that
+    molted is now mature, by its immature cell after the molt.
+    """
+
+    molting: Array = attrs.field(converter=_kept)
+    transition: Mapping[str, Array] = attrs.field(converter=_kept_by_sex)
+    maturing: Array | None = attrs.field(default=None, converter=attrs.converters.optional(_kept))
+
+    def __attrs_post_init__(self) -> None:
+        checked(self.molting, "molting", 1)
+        if self.maturing is not None:
+            checked(self.maturing, "maturing", 1)
+        for sex, matrix in self.transition.items():
+            _check_sums_to_one(matrix, -1, f"each row of the {sex} growth matrix")
+
+
+@attrs.frozen(eq=False)
+class Recruits:
+    """How many crabs join at the end of the year, by replicate, and each cell's share of them."""
+
+    crabs: Array = attrs.field(converter=_kept)
+    shares: Array = attrs.field(converter=_kept)
+
+    def __attrs_post_init__(self) -> None:
+        checked(self.crabs, "the number of recruits")
+        _check_sums_to_one(self.shares, 0, "the recruits' shares")
+
+
+@attrs.frozen(eq=False)
+class Quota:
+    """The retained catch that the manager allows, by replicate. Zero closes the fishery."""
+
+    tonnes: Array = attrs.field(converter=_kept)
+
+    def __attrs_post_init__(self) -> None:
+        checked(self.tonnes, "the quota")
+
+
+@attrs.frozen(eq=False)
+class Catchability:
+    """The share of each cell that a fleet keeps, and discards, at a harvest rate of 1.
+
+    ``handling_mortality`` is the share of discarded crabs that die.
+    """
+
+    retained: Array = attrs.field(converter=_kept)
+    discarded: Array = attrs.field(converter=_kept)
+    handling_mortality: Array = attrs.field(converter=_kept)
+
+    def __attrs_post_init__(self) -> None:
+        checked(self.retained, "retained", 1)
+        checked(self.discarded, "discarded", 1)
+        checked(self.handling_mortality, "handling_mortality", 1)
+        checked(self.retained + self.discarded, "retained + discarded", 1 + ROUNDING)
+
+    @functools.cached_property
+    def dead_discards(self) -> Array:
+        """The share of each cell that is discarded and dies."""
+        return read_only(self.discarded * self.handling_mortality)
+
+    @functools.cached_property
+    def killed(self) -> Array:
+        """The share of each cell that is removed: kept, or dead after release."""
+        return read_only(np.minimum(self.retained + self.dead_discards, 1))
+
+    @functools.cached_property
+    def is_bycatch(self) -> bool:
+        """Whether the fleet keeps no crab at all."""
+        return not self.retained.any()

@@ -1,0 +1,88 @@
+"""Find the installed plugins, and the models, stocks and studies that they offer."""
+
+import importlib.metadata
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import pluggy
+
+from crabsim.errors import InputError, suggest
+from crabsim.hookspecs import PluginHooks
+
+Kind: TypeAlias = Literal["model", "stock", "study"]
+
+
+class Catalog:
+    """What the plugins of the ``crabsim`` entry-point group offer, by kind and name."""
+
+    def __init__(self) -> None:
+        self.offers: dict[Kind, dict[str, dict[str, Any]]] = {
+            kind: defaultdict(dict) for kind in ("stock", "study", "model")
+        }
+        self.versions: dict[str, str] = {}
+        self.broken: list[str] = []
+        for entry in importlib.metadata.entry_points(group="crabsim"):
+            try:
+                self._add(entry.value, entry.load())
+            except Exception as error:
+                self.broken.append(f"Plugin '{entry.value}' failed to load: {error!r}.")
+            else:
+                self.versions[entry.value] = entry.dist.version if entry.dist else "unknown"
+
+    def _add(self, plugin: str, module: object) -> None:
+        manager = pluggy.PluginManager("crabsim")
+        manager.add_hookspecs(PluginHooks)
+        manager.register(module, plugin)
+        manager.check_pending()
+        found: list[tuple[Kind, str, object]] = []
+        for models in manager.hook.crabsim_models():
+            for name, model in models.items():
+                if not attrs.has(model):
+                    raise TypeError(f"model '{name}' must be a class marked @attrs.frozen")
+                found.append(("model", name, model))
+        for folders in manager.hook.crabsim_folders():
+            for folder in map(Path, folders):
+                found += [("stock", path.parent.name, path) for path in folder.glob("*/stock.toml")]
+                found += [("study", path.stem, path) for path in folder.glob("**/studies/*.toml")]
+        for kind, name, offer in found:
+            self.offers[kind][name][plugin] = offer
+
+    def _get(self, kind: Kind, name: str) -> Any:
+        by_plugin = self.offers[kind].get(name)
+        if not by_plugin:
+            others = [other for other, offers in self.offers.items() if name in offers]
+            hint = suggest(name, self.offers[kind])
+            hint = f"'{name}' is a {others[0]}. {hint}" if others else hint
+            raise ValueError(" ".join([f"no such {kind} is installed.", hint, *self.broken]))
+        if len(by_plugin) > 1:
+            plugins = " and ".join(sorted(by_plugin))
+            raise ValueError(f"the plugins {plugins} both offer this {kind}. Uninstall one.")
+        return next(iter(by_plugin.values()))
+
+    def model(self, name: str) -> type:
+        """A model class by name, or ValueError."""
+        model: type = self._get("model", name)
+        return model
+
+    def locate(self, kind: Kind, name_or_path: str, folder: Path) -> Path:
+        """A bundled stock or study by name, or a file relative to ``folder``; or ValueError."""
+        path = folder / Path(name_or_path).expanduser()
+        if name_or_path in self.offers[kind]:
+            return Path(self._get(kind, name_or_path))
+        if path.is_file():
+            return path
+        if path.suffix or len(Path(name_or_path).parts) > 1:
+            nearby = [file.name for file in path.parent.glob("*.toml*")]
+            raise ValueError(f"there is no such file. {suggest(path.name, nearby) * bool(nearby)}")
+        if (named := path.parent / f"{path.name}.toml").is_file():
+            return named
+        return Path(self._get(kind, name_or_path))
+
+    def find(self, kind: Kind, name_or_path: str, folder: Path) -> Path:
+        """As ``locate``, for a name that the user typed."""
+        try:
+            return self.locate(kind, name_or_path, folder)
+        except (ValueError, OSError, RuntimeError) as error:
+            raise InputError(f"{name_or_path}: {error}".strip()) from error

@@ -1,0 +1,1 @@
+"""From TOML files and overrides to checked stocks and cases."""

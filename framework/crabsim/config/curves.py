@@ -1,0 +1,98 @@
+"""Curves over size that a stock file can use for any value by cell. L is a bin's midpoint."""
+
+from typing import Annotated, TypeAlias
+
+import attrs
+import numpy as np
+
+from crabsim.cells import Cells
+from crabsim.parameters import Array, Range
+
+Millimetres: TypeAlias = Annotated[float, Range(0, 1000, "mm")]
+
+
+@attrs.frozen(kw_only=True)
+class Flat:
+    """times, between min_mm and max_mm, and 0 outside. Every other curve is multiplied by this."""
+
+    times: float = 1.0
+    min_mm: Millimetres | None = None
+    max_mm: Millimetres | None = None
+
+    def values(self, cells: Cells, rows: Array) -> Array:
+        """The value in every cell, of which only those marked 1 in ``rows`` are used."""
+        return self.times * self.window(cells, rows) * self.shape(cells)
+
+    def shape(self, cells: Cells) -> Array:
+        return np.ones_like(cells.size_mm)
+
+    def window(self, cells: Cells, rows: Array) -> Array:
+        share = cells.share_between(self.min_mm, self.max_mm)
+        if not (share * rows).any():
+            low, high = cells.lower_mm[rows > 0].min(), cells.upper_mm[rows > 0].max()
+            raise ValueError(
+                f"min_mm and max_mm leave out every bin. The bins span {low:g} to {high:g} mm."
+            )
+        return share
+
+
+@attrs.frozen(kw_only=True)
+class Polynomial(Flat):
+    """c0 + c1 L + c2 L^2 + ..."""
+
+    coefficients: tuple[float, ...] = attrs.field(validator=attrs.validators.min_len(1))
+
+    def shape(self, cells: Cells) -> Array:
+        return np.polyval(self.coefficients[::-1], cells.size_mm).astype(np.float64)
+
+
+@attrs.frozen(kw_only=True)
+class Power(Flat):
+    """a L^b"""
+
+    a: float
+    b: float
+
+    def shape(self, cells: Cells) -> Array:
+        return self.a * cells.size_mm**self.b
+
+
+@attrs.frozen(kw_only=True)
+class Logistic(Flat):
+    """1 / (1 + exp(-slope (L - size50))). A negative slope makes it fall with size."""
+
+    size50_mm: Millimetres
+    slope_per_mm: float
+
+    def shape(self, cells: Cells) -> Array:
+        odds: Array = np.exp(-self.slope_per_mm * (cells.size_mm - self.size50_mm))
+        return 1 / (1 + odds)
+
+
+@attrs.frozen(kw_only=True)
+class Gamma(Flat):
+    """Each bin's share of a gamma distribution of L - origin, rescaled to sum to ``times``."""
+
+    mean_mm: Millimetres
+    scale_mm: Annotated[float, Range(0, 1000, "mm", above_low=True)]
+    origin_mm: Millimetres = 0.0
+
+    def values(self, cells: Cells, rows: Array) -> Array:
+        from scipy.special import gammainc
+
+        shape = (self.mean_mm - self.origin_mm) / self.scale_mm
+        lower, upper = (
+            gammainc(shape, np.maximum(edge_mm - self.origin_mm, 0) / self.scale_mm)
+            for edge_mm in (cells.lower_mm, cells.upper_mm)
+        )
+        shares: Array = (upper - lower) * self.window(cells, rows) * rows
+        return self.times * shares / float(shares.sum())
+
+
+CURVES: dict[str, type[Flat]] = {
+    "flat": Flat,
+    "polynomial": Polynomial,
+    "power": Power,
+    "logistic": Logistic,
+    "gamma": Gamma,
+}

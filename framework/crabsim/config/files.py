@@ -1,0 +1,68 @@
+"""Read TOML files as editors really save them."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from crabsim.errors import InputError
+
+MAX_FILE_BYTES = 5_000_000
+FORMAT = 1
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a stock or study file, or raise InputError naming the line and the fix."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this file: {error.strerror}.") from error
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: a stock or study file may be at most {MAX_FILE_BYTES:,} bytes.")
+    text = _decode(data)
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}.{_hint(text, str(error))}") from error
+    # Bytes of an unknown code page do no harm in a comment, but a name must not be guessed.
+    if _UNREADABLE in text and _UNREADABLE in repr(table):
+        raise InputError(f"{path}: a name or value has text that is not UTF-8. Save it as UTF-8.")
+    if (written := table.pop("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"{path}: format = {written!r}, but this crabsim reads format {FORMAT}. "
+            "If the file is from a newer crabsim, upgrade."
+        )
+    return table
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    text = data.decode(encoding, errors="replace").removesuffix("\x1a")
+    # Text pasted from a web page or a PDF brings no-break spaces, which look like any other.
+    return re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _hint(text: str, message: str) -> str:
+    found = re.search(r"line (\d+)", message)
+    if not found:
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    hints = {
+        r"[\u2018\u2019\u201c\u201d]": 'Use straight quotes (").',
+        r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+        r"=\s*[\d.]+\s*%": "Write a percentage as a fraction: 0.2 for 20%.",
+        r"=\s*\.\d": "Write a 0 before the decimal point.",
+        r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+        r"\\": "Write paths with / in place of \\.",
+        r"=\s*([\d.]+ +)?[A-Za-z]": "Put text, and a mass with its unit, in quotes.",
+    }
+    hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+    return f" The line reads: {line[:120]}  {hint}".rstrip()

@@ -1,0 +1,89 @@
+"""Where each parameter came from, and the flat list of a stock's parameters."""
+
+import contextlib
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import attrs
+
+from crabsim import units
+from crabsim.config.document import BadValue, Key, Table, as_text, dotted, leaves
+from crabsim.config.structure import range_of, structure
+from crabsim.errors import suggest
+from crabsim.stock import Stock
+
+_NOT_PARAMETERS = ("title", "sources")
+_UNITS_IN_NAMES = {"_per_mm": "per mm", "_mm": "mm", "_yr": "years", "_years": "years"}
+
+
+@attrs.frozen
+class Source:
+    """The source of the values at or under some keys. Of two that cover a key, the later holds."""
+
+    keys: list[str]
+    source: str
+    tag: Literal["published", "public", "calibrated", "assumed"] | None = None
+
+    def covers(self, key: str) -> bool:
+        return any(f"{key}.".startswith(f"{prefix}.") for prefix in self.keys)
+
+
+class Parameter(NamedTuple):
+    """One value of a stock: as written and, if it is a single number, in crabsim's units."""
+
+    name: str
+    written: str
+    value: float | None
+    unit: str | None
+    tag: str | None
+    source: str | None
+
+
+def source_of(key: str, sources: list[Source]) -> Source | None:
+    return next((source for source in reversed(sources) if source.covers(key)), None)
+
+
+def check_sources(sources: list[Source], keys: Iterable[Key]) -> None:
+    """Refuse a source for a key that the file does not set, which is most likely misspelt."""
+    known = {dotted(key[: n + 1]) for key in keys for n in range(len(key))}
+    for i, source in enumerate(sources):
+        for j, key in enumerate(source.keys):
+            if key not in known:
+                problem = f"this file sets no such key. {suggest(key, known)}"
+                raise BadValue(("sources", i, "keys", j), problem)
+
+
+def parameters(stock: Stock, table: Table) -> list[Parameter]:
+    """Every value in a stock's table, and the defaults that its models fell back on."""
+    sources = structure(table.get("sources", []), list[Source])
+    values = {dotted(key): value for key, value in leaves(table) if key[0] not in _NOT_PARAMETERS}
+    field_units, defaults = {}, {}
+    for model in stock.models:
+        for field in attrs.fields(type(model.instance)):
+            name, value = f"{model.key}.{field.name}", getattr(model.instance, field.name)
+            if allowed := range_of(field.type):
+                field_units[name] = allowed.unit
+            if name not in values and isinstance(value, int | float | str):
+                defaults[name] = value
+    rows = []
+    for name, written in (values | defaults).items():
+        source = Source([], "the model's default") if name in defaults else source_of(name, sources)
+        value, unit = _in_units(name, written, field_units)
+        text = written if isinstance(written, str) else as_text(written)
+        tag, note = (source.tag, source.source) if source else (None, None)
+        rows.append(Parameter(name, text, value, unit or None, tag, note))
+    return rows
+
+
+def _in_units(name: str, written: Any, field_units: dict[str, str]) -> tuple[float | None, str]:
+    if isinstance(written, str):
+        for unit, convert in ("t", units.tonnes), ("crabs", units.crabs):
+            with contextlib.suppress(ValueError):
+                return convert(written), unit
+        return None, ""
+    field = name
+    while field.rpartition(".")[2] in ("male", "female", "immature", "mature", "new", "old"):
+        field = field.rpartition(".")[0]
+    by_name = (unit for ending, unit in _UNITS_IN_NAMES.items() if field.endswith(ending))
+    unit = field_units.get(field) or next(by_name, "crabs" if field == "numbers" else "")
+    return (float(written) if isinstance(written, int | float) else None), unit

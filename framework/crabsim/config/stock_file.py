@@ -1,0 +1,184 @@
+"""The stock file."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from crabsim.catalog import Catalog
+from crabsim.cells import Cells, make_cells
+from crabsim.config.by_cell import by_cell
+from crabsim.config.curves import Millimetres
+from crabsim.config.document import BadValue, Document, Key, Origin, Table, dotted, leaves, under
+from crabsim.config.files import read_toml
+from crabsim.config.sources import Source, check_sources
+from crabsim.config.structure import structure
+from crabsim.engine.dispatch import FLEET_HOOKS, hooks_of
+from crabsim.errors import suggest
+from crabsim.parameters import Array, Range, Tonnes, read_only
+from crabsim.stock import Model, Reference, Stock
+
+MAX_BINS = 200
+REQUIRED_HOOKS = ("growth", "recruitment", "mortality", "observe", "control_rule")
+TimeOfYear: TypeAlias = Annotated[float, Range(0, 1, "years")]
+
+
+@attrs.frozen
+class _Sex:
+    bin_edges_mm: list[Millimetres]
+    split_by: list[Literal["maturity", "shell"]] = attrs.Factory(list)
+
+    def __attrs_post_init__(self) -> None:
+        edges = self.bin_edges_mm
+        if not 1 <= len(edges) - 1 <= MAX_BINS:
+            raise BadValue(("bin_edges_mm",), f"give the edges of 1 to {MAX_BINS} bins.")
+        if any(lower >= upper for lower, upper in itertools.pairwise(edges)):
+            raise BadValue(("bin_edges_mm",), "each edge must be above the one before it.")
+
+
+@attrs.frozen
+class _Fleet:
+    time_yr: TimeOfYear
+
+
+@attrs.frozen
+class _StockFile:
+    first_year: Annotated[int, Range(0, 9999)]
+    sexes: dict[str, _Sex]
+    weight_g: Any
+    numbers: Any
+    quantities: dict[str, Any]
+    title: str = ""
+    mating_time_yr: TimeOfYear = 0.0
+    history: dict[str, dict[str, Any]] = attrs.Factory(dict)
+    reference: Reference | None = None
+    fleets: dict[str, dict[str, Any]] = attrs.Factory(dict)
+    sources: list[Source] = attrs.Factory(list)
+
+
+def read_stock(name_or_path: str, catalog: Catalog, folder: Path) -> tuple[str, Document]:
+    """Find and read a stock file, and name the stock after it or, for stock.toml, its folder."""
+    path = catalog.find("stock", name_or_path, folder)
+    document = Document(read_toml(path), Origin(str(path)))
+    with document.blame():
+        with under("sources"):
+            sources = structure(document.table.get("sources", []), list[Source])
+        build_stock("", document, catalog)  # first, so that a misspelt key is blamed on itself
+        check_sources(sources, (key for key, _ in leaves(document.table)))
+    return path.resolve().parent.name if path.name == "stock.toml" else path.stem, document
+
+
+def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
+    """Check a stock's table and build its arrays and models."""
+    with document.blame():
+        rest, tables = _split_models(document.table, _StockFile)
+        file = structure(rest, _StockFile)
+        cells = _cells(file)
+        fleets, models = {}, []
+        for fleet, table in file.fleets.items():
+            with under("fleets", fleet):
+                fleet_rest, fleet_tables = _split_models(table, _Fleet)
+                fleets[fleet] = structure(fleet_rest, _Fleet).time_yr
+            models += _models(fleet_tables, ("fleets", fleet), cells, catalog)
+        models += _models(tables, (), cells, catalog)
+        _check_hooks(models, list(fleets))
+        with under("numbers"):
+            numbers = by_cell(cells, file.numbers, Range(0, unit="crabs"))
+        return Stock(
+            name=name,
+            first_year=file.first_year,
+            mating_time_yr=file.mating_time_yr,
+            cells=cells,
+            numbers=numbers,
+            quantities=_quantities(file, cells),
+            history=_history(file),
+            reference=file.reference,
+            fleets=fleets,
+            models=tuple(models),
+        )
+
+
+def _split_models(table: Table, layout: type) -> tuple[Table, Table]:
+    """Any table with a ``model`` key is a model, whatever it is called."""
+    models = {name: v for name, v in table.items() if isinstance(v, dict) and "model" in v}
+    rest = {name: value for name, value in table.items() if name not in models}
+    fields = attrs.fields_dict(layout)
+    for name, value in rest.items():
+        if name not in fields:
+            hint = " A new model needs a 'model' key." if isinstance(value, dict) else ""
+            raise BadValue((name,), f"unknown key. {suggest(name, [*fields, *models])}{hint}")
+    return rest, models
+
+
+def _cells(file: _StockFile) -> Cells:
+    if not file.sexes:
+        raise BadValue(("sexes",), "give [sexes.male], [sexes.female] or both.")
+    for name in file.sexes:
+        if name not in ("male", "female"):
+            raise BadValue(("sexes", name), f"unknown sex. {suggest(name, ('male', 'female'))}")
+    cells = make_cells({n: (sex.bin_edges_mm, list(sex.split_by)) for n, sex in file.sexes.items()})
+    with under("weight_g"):
+        weight_g = by_cell(cells, file.weight_g, Range(0, 50_000, "g", above_low=True))
+    return attrs.evolve(cells, weight_t=read_only(weight_g * 1e-6))
+
+
+def _quantities(file: _StockFile, cells: Cells) -> dict[str, Array]:
+    """Weights over cells. A name that ends in _t is a biomass, and any other a number of crabs."""
+    weights = {"abundance": np.ones((len(cells), 1))}
+    for name, written in file.quantities.items():
+        with under("quantities", name):
+            if name in weights:
+                raise ValueError("crabsim defines this as all modelled crabs. Choose another name.")
+            shares = by_cell(cells, written, Range(0), rest=0)
+        weights[name] = shares * cells.weight_t if name.endswith("_t") else shares
+    return weights
+
+
+def _history(file: _StockFile) -> dict[str, dict[int, float]]:
+    history: dict[str, dict[int, float]] = {}
+    for name, by_year in file.history.items():
+        kind: Any = Tonnes if name.endswith("_t") else Annotated[float, Range(0, unit="crabs")]
+        history[name] = {}
+        for year, written in by_year.items():
+            with under("history", name, year):
+                if not year.isdecimal() or int(year) >= file.first_year:
+                    raise ValueError(
+                        f"the key must be a year before first_year, {file.first_year}."
+                    )
+                history[name][int(year)] = structure(written, kind)
+        for past in range(min(history[name], default=file.first_year), file.first_year):
+            if past not in history[name]:
+                raise BadValue(("history", name), f"has a gap. Add {past}.")
+    return history
+
+
+def _models(tables: Mapping[str, Table], key: Key, cells: Cells, catalog: Catalog) -> list[Model]:
+    models = []
+    for slot, table in tables.items():
+        fields = dict(table)
+        name = str(fields.pop("model"))
+        with under(*key, slot):
+            with under("model"):
+                kind = catalog.model(name)
+                hooks_of(kind)
+            instance: object = structure(fields, kind, functools.partial(by_cell, cells))
+        models.append(Model(dotted((*key, slot)), name, instance, str(key[1]) if key else None))
+    return models
+
+
+def _check_hooks(models: list[Model], fleets: list[str]) -> None:
+    def answered(hook: str, fleet: str | None) -> bool:
+        asked = (model for model in models if fleet is None or model.fleet in (None, fleet))
+        methods = (getattr(model.instance, hook, None) for model in asked)
+        marks = (getattr(method, "crabsim_impl", None) for method in methods)
+        return any(mark and not mark["wrapper"] for mark in marks)
+
+    needs = [(hook, None) for hook in REQUIRED_HOOKS]
+    for hook, fleet in [*needs, *itertools.product(FLEET_HOOKS, fleets)]:
+        if not answered(hook, fleet):
+            problem = f"no model answers the hook '{hook}'. Add one: `crabsim list` shows them."
+            raise BadValue(("fleets", fleet) if fleet else (), problem)

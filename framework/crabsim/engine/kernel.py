@@ -1,0 +1,198 @@
+"""The yearly loop."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from crabsim.answers import ROUNDING
+from crabsim.engine import dynamics
+from crabsim.engine.accept import Accept, Named
+from crabsim.engine.dispatch import Hooks
+from crabsim.engine.record import RESERVED, Record
+from crabsim.engine.streams import Block
+from crabsim.errors import RunError, suggest
+from crabsim.parameters import Array, read_only
+from crabsim.stock import REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Reference, Stock
+
+
+def simulate(
+    stocks: Sequence[Stock], block: Block, years: int, keep_numbers: bool = False
+) -> list[Record]:
+    """Advance stocks together, from survey to survey, for one block of replicates."""
+    populations = [Population(stock, block, years, keep_numbers) for stock in stocks]
+    events = [(time, each, event) for each in populations for time, event in each.events()]
+    events.sort(key=lambda event: event[0])
+    for index in range(years):
+        for population in populations:
+            population.survey(index)
+        for population in populations:
+            population.set_quota()
+        for time_yr, population, fish_or_mate in events:
+            population.survive_until(time_yr)
+            fish_or_mate()
+        for population in populations:
+            population.survive_until(1.0)
+            population.molt()
+            population.recruit()
+            population.close_books()
+    return [population.record for population in populations]
+
+
+class Rebuilding:
+    """A stock is rebuilt, for good, once it has been at its target for enough years running."""
+
+    def __init__(self, reference: Reference, replicates: int) -> None:
+        self._reference = reference
+        self._years_running = np.zeros(replicates)
+        self._rebuilt = np.zeros(replicates)
+
+    def update(self, biomass_t: Array) -> Array:
+        """1 for the replicates that are rebuilt after this year's biomass, and 0 for the rest."""
+        self._years_running = (self._years_running + 1) * (biomass_t >= self._reference.target)
+        confirmed = self._years_running >= self._reference.years_to_rebuild
+        self._rebuilt = np.maximum(self._rebuilt, confirmed)
+        return read_only(self._rebuilt)
+
+
+class Population:
+    """One stock's state in one block, with a method for each step of the year."""
+
+    def __init__(self, stock: Stock, block: Block, years: int, keep_numbers: bool) -> None:
+        self.stock = stock
+        self.record = Record(stock, years, block.replicates, keep_numbers)
+        self.hooks = Hooks(stock, block)
+        self.accept = Accept(stock.cells, block.replicates)
+        self.weights = np.hstack(list(stock.quantities.values())).T.copy()
+        self.numbers = np.repeat(stock.numbers, block.replicates, axis=1)
+        self.shown = read_only(self.numbers)  # what models see
+        self.scratch = np.empty_like(self.numbers)
+        start = self.hooks.ask("starting_numbers", self.accept.starting_numbers, numbers=self.shown)
+        if start is not None:
+            self.numbers[...] = start
+        self._check_names()
+        if stock.reference:
+            self.truly = Rebuilding(stock.reference, block.replicates)
+            self.as_estimated = Rebuilding(stock.reference, block.replicates)
+
+    def _check_names(self) -> None:
+        """Models may derive quantities, so only now is it known which the stock has."""
+        known, reference = self.measure(self.shown), self.stock.reference
+        for name in REQUIRED_QUANTITIES:
+            if name not in known:
+                raise RunError(f"every stock must define '{name}'. Add it to [quantities].")
+        for name in known:
+            if name in RESERVED or name.startswith("estimated_") or not name.isidentifier():
+                raise RunError(
+                    f"a quantity cannot be called '{name}'. Use letters, digits and _, "
+                    "and no name that results already has."
+                )
+        for name in (*self.stock.history, *([reference.quantity] if reference else [])):
+            if name not in known:
+                place = "[history]" if name in self.stock.history else "reference.quantity"
+                raise RunError(f"{place} names no quantity: '{name}'. {suggest(name, known)}")
+
+    def events(self) -> list[tuple[float, Callable[[], None]]]:
+        """What happens between surveys, by time of year. Mating follows fleets of the same time."""
+        events: list[tuple[float, Callable[[], None]]] = [
+            (time_yr, functools.partial(self.fish, fleet))
+            for fleet, time_yr in self.stock.fleets.items()
+        ]
+        if self.stock.mating_time_yr > 0:
+            events.append((self.stock.mating_time_yr, self.mate))
+        return events
+
+    def measure(self, numbers: Array) -> Named:
+        """Every quantity of the stock, for any numbers by cell."""
+        sums = Named(zip(self.stock.quantities, read_only(self.weights @ numbers), strict=True))
+        derive = self.accept.derived_quantities
+        return Named(sums | self.hooks.ask("derived_quantities", derive, quantities=sums))
+
+    def measure_at_survey(self, numbers: Array) -> Named:
+        """The quantities that exist at survey time: not spawning biomass, if mating comes later."""
+        quantities = self.measure(numbers)
+        if self.stock.mating_time_yr > 0:
+            del quantities[SPAWNING_BIOMASS]
+        return quantities
+
+    def survey(self, index: int) -> None:
+        record, reference = self.record, self.stock.reference
+        record.index, self.hooks.year, self.time_yr = index, self.stock.first_year + index, 0.0
+        if record.numbers is not None:
+            record.numbers[index] = self.numbers
+        self.truth = self.measure_at_survey(self.shown)
+        for name, values in self.truth.items():
+            record[name] = values
+        self.estimate = self.hooks.ask(
+            "observe",
+            self.accept.quantities,
+            numbers=self.shown,
+            truth=self.truth,
+            measure=self.measure_at_survey,
+        )
+        if reference and reference.quantity in self.estimate:
+            self.estimate["rebuilt"] = self.as_estimated.update(self.estimate[reference.quantity])
+        for name, values in self.estimate.items():
+            record[f"estimated_{name}"] = values
+        self.natural_rate = self.hooks.ask(
+            "mortality", self.accept.mortality, truth=self.truth, estimate=self.estimate
+        )
+
+    def set_quota(self) -> None:
+        rule = self.accept.control_rule
+        self.quota = self.hooks.ask("control_rule", rule, estimate=self.estimate)
+        self.record["quota_t"] = self.quota.tonnes
+
+    def survive_until(self, time_yr: float) -> None:
+        if time_yr > self.time_yr:
+            deaths = dynamics.survive(self.numbers, self.natural_rate, time_yr - self.time_yr)
+            self.record["natural_deaths"] += deaths
+            self.time_yr = time_yr
+
+    def fish(self, fleet: str) -> None:
+        gear = self.hooks.ask("catchability", self.accept.catchability, fleet)
+        rate = self.hooks.ask(
+            "harvest_rate",
+            self.accept.harvest_rate,
+            fleet,
+            numbers=self.shown,
+            gear=gear,
+            quota=self.quota,
+            truth=self.truth,
+            estimate=self.estimate,
+        )
+        catch = dynamics.fish(self.numbers, gear, rate, self.stock.cells, self.scratch)
+        record = self.record
+        record["catch_t"] += catch.retained_t
+        record["catch_crabs"] += catch.retained
+        record["discards"] += catch.discards
+        record["bycatch_deaths" if gear.is_bycatch else "handling_deaths"] += catch.dead_discards
+        record[f"{fleet}.harvest_rate"] = rate
+        record[f"{fleet}.deaths"] = catch.retained + catch.dead_discards
+
+    def mate(self) -> None:
+        self.record[SPAWNING_BIOMASS] = self.measure(self.shown)[SPAWNING_BIOMASS]
+
+    def molt(self) -> None:
+        growth = self.hooks.ask("growth", self.accept.growth, truth=self.truth)
+        dynamics.molt(self.numbers, growth, self.stock.cells, self.scratch)
+
+    def recruit(self) -> None:
+        history = self.record.history
+        crabs, shares = self.hooks.ask("recruitment", self.accept.recruitment, history=history)
+        self.numbers += np.multiply(shares, crabs, out=self.scratch)
+        self.record["recruits"] = crabs
+
+    def close_books(self) -> None:
+        record, reference = self.record, self.stock.reference
+        left_t = self.quota.tonnes - record["catch_t"]
+        record["shortfall_t"] = np.where(left_t > ROUNDING * self.quota.tonnes, left_t, 0)
+        if reference and reference.judged_on == "truth":
+            record["rebuilt"] = self.truly.update(record[reference.quantity])
+        elif reference and "rebuilt" in self.estimate:
+            record["rebuilt"] = self.estimate["rebuilt"]
+        elif reference:
+            raise RunError(
+                f"reference.judged_on is 'estimate', but the survey gives no estimate of "
+                f"'{reference.quantity}'. {suggest(reference.quantity, self.estimate)}"
+            )

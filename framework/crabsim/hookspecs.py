@@ -1,0 +1,128 @@
+"""The questions that the kernel asks of a stock's models, and of installed plugins.
+
+A model names only the arguments that it needs. ``rng`` and ``memory`` are each model's own.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+import pluggy
+from numpy.random import Generator
+
+from crabsim.answers import Catchability, Growth, Quota, Recruits
+from crabsim.cells import Cells
+from crabsim.parameters import Array
+
+hookspec = pluggy.HookspecMarker("crabsim")
+hookimpl = pluggy.HookimplMarker("crabsim")
+
+Quantities: TypeAlias = Mapping[str, Array]
+Memory: TypeAlias = dict[str, Any]
+History: TypeAlias = Callable[[str, int], Array]
+
+
+class ModelHooks(Protocol):
+    """The hooks of the yearly loop."""
+
+    @hookspec(firstresult=True)
+    def growth(
+        self,
+        cells: Cells,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        truth: Quantities,
+    ) -> Growth | None:
+        """Who molts at the end of the year, into which size, and who matures."""
+
+    @hookspec(firstresult=True)
+    def recruitment(
+        self,
+        cells: Cells,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        history: History,
+    ) -> Recruits | None:
+        """How many crabs join at the end of ``year``, of which sex and size."""
+
+    @hookspec
+    def mortality(
+        self,
+        cells: Cells,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        truth: Quantities,
+        estimate: Quantities,
+    ) -> Array | None:
+        """An instantaneous rate per year. The rates of all models are added."""
+
+    @hookspec(firstresult=True)
+    def observe(
+        self,
+        cells: Cells,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        numbers: Array,
+        truth: Quantities,
+        measure: Callable[[Array], Quantities],
+    ) -> Quantities | None:
+        """What the survey or assessment tells the manager."""
+
+    @hookspec(firstresult=True)
+    def control_rule(
+        self, year: int, replicates: int, rng: Generator, memory: Memory, estimate: Quantities
+    ) -> Quota | None:
+        """The quota, from estimates and the manager's own memory; never from the truth."""
+
+    @hookspec(firstresult=True)
+    def catchability(
+        self, cells: Cells, year: int, replicates: int, rng: Generator, memory: Memory, fleet: str
+    ) -> Catchability | None:
+        """Who a fleet catches, who it keeps, and who dies after release."""
+
+    @hookspec(firstresult=True)
+    def harvest_rate(
+        self,
+        cells: Cells,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        fleet: str,
+        numbers: Array,
+        gear: Catchability,
+        quota: Quota,
+        truth: Quantities,
+        estimate: Quantities,
+    ) -> Array | None:
+        """How hard a fleet fishes: the share of fully selected crabs that it catches."""
+
+    @hookspec
+    def derived_quantities(self, quantities: Quantities) -> Quantities | None:
+        """Quantities that are not weighted sums over cells, from those that are."""
+
+    @hookspec(firstresult=True)
+    def starting_numbers(
+        self, cells: Cells, replicates: int, rng: Generator, memory: Memory, numbers: Array
+    ) -> Array | None:
+        """Each replicate's numbers in the first year, given the stock file's."""
+
+
+class PluginHooks(Protocol):
+    """The hooks by which an installed plugin says what it offers."""
+
+    @hookspec
+    def crabsim_models(self) -> Mapping[str, type] | None:
+        """Model classes, by the name that stock files use."""
+
+    @hookspec
+    def crabsim_folders(self) -> Sequence[Path] | None:
+        """Folders that hold ``NAME/stock.toml`` files and ``studies/NAME.toml`` files."""

@@ -1,0 +1,89 @@
+"""A checked study: its settings and cases, the limits on its size, and its stored form."""
+
+import json
+import math
+from typing import Annotated, Any, Literal
+
+import attrs
+
+from crabsim.engine.streams import Block
+from crabsim.errors import InputError
+from crabsim.parameters import Range
+from crabsim.stock import Stock
+
+MAX_CASES = 10_000
+MAX_REPLICATE_YEARS = 10**11
+MAX_STORED_ROWS = 10**9
+MAX_BLOCK_VALUES = 10**8
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """How long and how often each case is simulated, and how much is kept."""
+
+    replicates: Annotated[int, Range(1, 1_000_000)] = 1000
+    years: Annotated[int, Range(1, 10_000)] = 50
+    burn_in_years: Annotated[int, Range(0, 10_000)] = 0
+    seed: Annotated[int, Range(0, 2**32 - 1)] = 1
+    keep: Literal["summaries", "years", "sizes"] = "years"
+    horizons_years: list[Annotated[int, Range(1, 10_000)]] = attrs.Factory(list)
+    block_replicates: Annotated[int, Range(1, 4096)] = 256
+
+    def blocks(self) -> list[Block]:
+        """The last block is simulated whole too, so that more replicates never change the first."""
+        count = math.ceil(self.replicates / self.block_replicates)
+        return [Block(self.seed, index, self.block_replicates) for index in range(count)]
+
+
+@attrs.frozen
+class Case:
+    """One stock under one scenario and one strategy, with the table that it was built from."""
+
+    stock: Stock
+    scenario: str
+    strategy: str
+    table: dict[str, Any]
+
+    def __str__(self) -> str:
+        return f"stock '{self.stock.name}', scenario '{self.scenario}', strategy '{self.strategy}'"
+
+
+@attrs.frozen
+class Study:
+    """Cases to run, and notes about them that the user should see first."""
+
+    name: str
+    title: str
+    settings: Settings
+    cases: tuple[Case, ...]
+    notes: tuple[str, ...] = ()
+
+    def config(self) -> str:
+        """Everything that decides the results, as JSON that needs no other file."""
+        cases = [
+            {"stock": c.stock.name, "scenario": c.scenario, "strategy": c.strategy, "file": c.table}
+            for c in self.cases
+        ]
+        return json.dumps({"settings": attrs.asdict(self.settings), "cases": cases})
+
+
+def check_size(place: str, cases: int, settings: Settings, cells: int = 0) -> None:
+    """Refuse a study past the stated limits."""
+    years = settings.burn_in_years + settings.years
+    rows = cases * settings.replicates * settings.years * (settings.keep != "summaries")
+    width = 50 + cells * (settings.keep == "sizes")
+    for size, limit, what, fix in (
+        (cases, MAX_CASES, "cases", "Use a coarser grid"),
+        (rows, MAX_STORED_ROWS, "yearly rows", 'Use keep = "summaries" or fewer replicates'),
+        (cases * settings.replicates * years, MAX_REPLICATE_YEARS, "replicate-years", "Split it"),
+        (
+            settings.block_replicates * years * width,
+            MAX_BLOCK_VALUES,
+            "values in memory",
+            "Lower block_replicates",
+        ),
+    ):
+        if size > limit:
+            raise InputError(
+                f"{place}: the study needs {size:,} {what}; the limit is {limit:,}. {fix}."
+            )

@@ -1,0 +1,26 @@
+"""Spawning biomass that males can limit."""
+
+import attrs
+
+import crabsim
+from crabsim import Quantities
+from crabsim_common.arithmetic import share_of
+
+
+@attrs.frozen(kw_only=True)
+class EffectiveSpawningBiomass:
+    """Spawning biomass as the weight of the females that the males can mate.
+
+    S = female biomass x min(1, mating capacity / females), where mating capacity is the males, each
+    counted as often as the females that he can mate (Zheng and Kruse 2002). The fields name
+    quantities of the stock.
+    """
+
+    females: str = "mature_females"
+    female_biomass: str = "mature_female_biomass_t"
+    mating_capacity: str = "mating_capacity"
+
+    @crabsim.hookimpl
+    def derived_quantities(self, quantities: Quantities) -> Quantities:
+        mated = share_of(quantities[self.mating_capacity], quantities[self.females])
+        return {"spawning_biomass_t": mated * quantities[self.female_biomass]}

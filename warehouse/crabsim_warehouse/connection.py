@@ -1,0 +1,85 @@
+"""Open a warehouse briefly. DuckDB lets in one writer, or any number of readers, at a time."""
+
+import contextlib
+import logging
+import re
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+
+from crabsim_warehouse import schema
+
+PATIENCE_S = 30.0
+_BUSY = re.compile("Could not set lock|Unique file handle conflict|used by another process")
+_log = logging.getLogger("crabsim")
+
+
+class WarehouseError(Exception):
+    """The file, or what was asked of it, cannot be used. The message says why."""
+
+
+@contextlib.contextmanager
+def connect(
+    path: Path, *, write: bool = False, create: bool = False, stop: threading.Event | None = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A connection to a warehouse at the current schema, migrated first if it is older.
+
+    If another program holds the file, wait: until ``stop`` is set, or without one for PATIENCE_S.
+    """
+    if not path.exists() and not create:
+        raise WarehouseError(f"{path}: there is no such warehouse. Run a study, or give --db.")
+    with _attached(path, write, stop) as db:
+        version, latest = schema.version(db), len(schema.MIGRATIONS)
+        if version is None or (version == 0 and not create):
+            raise WarehouseError(f"{path}: this database is no crabsim warehouse. Give another.")
+        if version > latest:
+            raise WarehouseError(
+                f"{path}: this warehouse has schema version {version}, and this crabsim reads up "
+                f"to {latest}. Upgrade crabsim."
+            )
+        if write and version < latest:
+            schema.migrate(db, version)
+        if write or version == latest:
+            yield db
+            return
+    with connect(path, write=True, stop=stop):
+        pass
+    with connect(path, stop=stop) as db:
+        yield db
+
+
+@contextlib.contextmanager
+def _attached(
+    path: Path, write: bool, stop: threading.Event | None
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    # The type stops DuckDB from guessing CSV or SQLite; the storage version serves 1.x clients.
+    options = "READ_ONLY" if not write else "STORAGE_VERSION 'v1.0.0'"
+    attach = f"ATTACH {schema.literal(path.absolute())} AS warehouse (TYPE duckdb, {options})"
+    started, told = time.monotonic(), False
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as db:
+        db.execute("SET enable_progress_bar = false")
+        while (error := _try(db, attach)) is not None:
+            if not _BUSY.search(error):
+                raise WarehouseError(f"{path}: cannot open this as a warehouse. {error}")
+            waited = time.monotonic() - started
+            # Waiting cannot help if this very program holds the file, as a notebook may.
+            patient = stop is not None and "handle conflict" not in error
+            if (stop and stop.is_set()) or (waited > PATIENCE_S and not patient):
+                raise WarehouseError(f"{path}: it is open elsewhere. Close it there and try again.")
+            if waited > 2 and not told:
+                _log.warning("%s is open elsewhere; waiting for it to be closed.", path)
+                told = True
+            time.sleep(0.05)
+        db.execute("USE warehouse")
+        yield db
+
+
+def _try(db: duckdb.DuckDBPyConnection, statement: str) -> str | None:
+    try:
+        db.execute(statement)
+    except duckdb.Error as error:
+        return str(error)
+    return None

@@ -1,0 +1,134 @@
+"""Stream a run into a warehouse, in transactions, while the simulation goes on."""
+
+import contextlib
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeAlias
+
+import duckdb
+import polars as pl
+
+from crabsim_warehouse.connection import WarehouseError, connect
+from crabsim_warehouse.reader import find_run
+from crabsim_warehouse.schema import now
+
+Frames: TypeAlias = Mapping[str, pl.DataFrame]
+Batch: TypeAlias = list[tuple[int, Frames]]
+
+FLUSH_BYTES = 64_000_000
+FLUSH_SECONDS = 3.0
+
+
+class _Stream:
+    """Shows DuckDB only a frame's Arrow stream. Given the frame itself, it would need pyarrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
+
+
+class RunWriter:
+    """Writes one run. The file is held only while a batch is flushed, on a thread of its own."""
+
+    def __init__(self, path: Path, run: Mapping[str, object], cases: Sequence[Frames]) -> None:
+        """Store the run's row and its cases, numbered from 1, with the status ``running``."""
+        self._path = path
+        self._stop = threading.Event()
+        self._batch: Batch = []
+        self._bytes, self._flushed_at = 0, time.monotonic()
+        self._thread = ThreadPoolExecutor(max_workers=1)
+        self._flushing: Future[None] | None = None
+        with connect(path, write=True, create=True, stop=self._stop) as db, self._committed(db):
+            self.run_id: int = db.execute("SELECT nextval('store.run_ids')").fetchall()[0][0]
+            row = {**run, "run_id": self.run_id, "status": "running", "started_at": now()}
+            _insert(db, "runs", pl.DataFrame([row]))
+            self._insert_batch(db, list(enumerate(cases, start=1)))
+
+    def add(self, case_id: int, frames: Frames) -> None:
+        """Queue frames, by table, to be stored together or not at all."""
+        self._batch.append((case_id, frames))
+        self._bytes += int(sum(frame.estimated_size() for frame in frames.values()))
+        if self._bytes > FLUSH_BYTES or time.monotonic() - self._flushed_at > FLUSH_SECONDS:
+            self._flush()
+
+    def finish(self, status: str, error: str | None, failed_cases: Mapping[int, str]) -> None:
+        """Store what is queued, then the run's last status."""
+        try:
+            self._flush()
+            self._wait()
+            with connect(self._path, write=True, stop=self._stop) as db, self._committed(db):
+                db.execute(
+                    "UPDATE store.runs SET status = ?, error = ?, finished_at = ? WHERE run_id = ?",
+                    [status, error, now(), self.run_id],
+                )
+                for case_id, message in failed_cases.items():
+                    db.execute(
+                        "UPDATE store.cases SET error = ? WHERE run_id = ? AND case_id = ?",
+                        [message, self.run_id, case_id],
+                    )
+        finally:
+            self._stop.set()  # after a second Ctrl-C, a flush must not wait on for the file
+            self._thread.shutdown()
+
+    def _wait(self) -> None:
+        if self._flushing:
+            self._flushing.result()
+
+    def _flush(self) -> None:
+        self._wait()  # one batch in flight bounds the memory
+        batch, self._batch = self._batch, []
+        self._bytes, self._flushed_at = 0, time.monotonic()
+        if batch:
+            self._flushing = self._thread.submit(self._write, batch)
+
+    def _write(self, batch: Batch) -> None:
+        with connect(self._path, write=True, stop=self._stop) as db, self._committed(db):
+            if not db.execute("FROM store.runs WHERE run_id = ?", [self.run_id]).fetchall():
+                raise WarehouseError(f"{self._path}: run {self.run_id} was deleted while it ran.")
+            self._insert_batch(db, batch)
+
+    def _insert_batch(self, db: duckdb.DuckDBPyConnection, batch: Batch) -> None:
+        tables = defaultdict(list)
+        for case_id, frames in batch:
+            for table, frame in frames.items():
+                keyed = frame.with_columns(run_id=self.run_id, case_id=case_id)
+                # Stocks differ in their columns and list lengths, so group what can be joined.
+                tables[table, tuple(frame.schema.items())].append(keyed)
+        for (table, _), alike in tables.items():
+            _insert(db, table, pl.concat(alike, rechunk=True))
+
+    @contextlib.contextmanager
+    def _committed(self, db: duckdb.DuckDBPyConnection) -> Iterator[None]:
+        try:
+            db.begin()
+            yield
+            db.commit()
+        except duckdb.Error as error:
+            raise WarehouseError(f"{self._path}: cannot store the results. {error}") from error
+
+
+def _insert(db: duckdb.DuckDBPyConnection, table: str, frame: pl.DataFrame) -> None:
+    db.register("incoming", _Stream(frame))
+    db.execute(f"INSERT INTO store.{table} BY NAME FROM incoming")
+    db.unregister("incoming")
+
+
+def delete_run(path: Path, run_id: int) -> None:
+    """Remove a run from every table, in one transaction."""
+    find_run(path, run_id)
+    with connect(path, write=True) as db:
+        tables = db.execute(
+            "SELECT table_name FROM duckdb_columns() "
+            "WHERE database_name = current_database() AND schema_name = 'store' "
+            "AND column_name = 'run_id'"
+        ).fetchall()
+        db.begin()
+        for (table,) in tables:
+            db.execute(f'DELETE FROM store."{table}" WHERE run_id = ?', [run_id])
+        db.commit()
