@@ -25,6 +25,7 @@ from crabsim.frames import parameter_frame
 from crabsim.progress import progress_bar
 from crabsim.runner import run_study, try_out, versions
 from crabsim.study import Case, Settings, Study
+from crabsim.workers import choose_workers
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _log = logging.getLogger("crabsim")
@@ -46,19 +47,23 @@ def run(
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     db: PathLike = DEFAULT_DB,
+    workers: int | None = 1,
     progress: bool = False,
 ) -> pl.DataFrame:
     """Check a study, run it into the warehouse, and return its rows of ``performance``.
 
-    ``overrides`` maps dotted keys of the study or of its stocks to new values.
+    ``overrides`` maps dotted keys of the study or of its stocks to new values. ``workers`` is the
+    number of processes, which never changes the results; None chooses by the size of the study.
     """
     given = {"replicates": replicates, "years": years, "seed": seed}
     changes = {**(overrides or {}), **{k: value for k, value in given.items() if value is not None}}
     catalog = Catalog()
-    return _run(load_study(os.fspath(study), changes, catalog), catalog, db, progress)
+    return _run(load_study(os.fspath(study), changes, catalog), catalog, db, workers, progress)
 
 
-def repeat(run_id: int, *, db: PathLike = DEFAULT_DB, progress: bool = False) -> pl.DataFrame:
+def repeat(
+    run_id: int, *, db: PathLike = DEFAULT_DB, workers: int | None = 1, progress: bool = False
+) -> pl.DataFrame:
     """Run a stored run again, as a new run, from what the warehouse holds and no other file."""
     with _warehouse(db) as path:
         stored = warehouse.find_run(path, run_id)
@@ -76,16 +81,19 @@ def repeat(run_id: int, *, db: PathLike = DEFAULT_DB, progress: bool = False) ->
     )
     settings = structure(config["settings"], Settings)
     study = Study(stored["study"], stored["title"], settings, tuple(cases), notes)
-    return _run(study, catalog, db, progress)
+    return _run(study, catalog, db, workers, progress)
 
 
-def _run(study: Study, catalog: Catalog, db: PathLike, progress: bool) -> pl.DataFrame:
+def _run(
+    study: Study, catalog: Catalog, db: PathLike, workers: int | None, progress: bool
+) -> pl.DataFrame:
+    workers = choose_workers(workers, study)
     try_out(study)
     for note in study.notes:
         _log.warning(note)
     steps = len(study.cases) * len(study.settings.blocks())
     with _warehouse(db) as path, progress_bar(study.name, steps, progress) as advance:
-        run_id = run_study(study, catalog, path, advance)
+        run_id = run_study(study, catalog, path, workers, advance)
     return sql("FROM performance WHERE run_id = ? ORDER BY case_id", [run_id], db=db)
 
 

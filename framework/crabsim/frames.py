@@ -17,6 +17,7 @@ from crabsim.summaries import summarise_replicates, summarise_years
 _STANDARD = (*REQUIRED_QUANTITIES, "rebuilt")
 # Series with a column of their own. All others go, by name, into one list column.
 COLUMNS = (*RESERVED, "abundance", *REQUIRED_QUANTITIES, *(f"estimated_{q}" for q in _STANDARD))
+_REFERENCE = {"reference_quantity": pl.String, "target_t": pl.Float64, "limit_t": pl.Float64}
 _PARAMETERS = {
     "name": pl.String,
     "written": pl.String,
@@ -46,7 +47,7 @@ def case_frames(case: Case) -> dict[str, pl.DataFrame]:
     columns = ("sex", "maturity", "shell", "lower_mm", "upper_mm", "weight_t")
     layout = {name: getattr(cells, name)[:, 0] for name in columns}
     return {
-        "cases": pl.DataFrame([row], schema_overrides=dict.fromkeys(list(row)[-2:], pl.Float64)),
+        "cases": pl.DataFrame([row], schema_overrides=_REFERENCE),
         "parameters": parameter_frame(case),
         "cells": pl.DataFrame(layout).with_row_index("cell", offset=1),
     }

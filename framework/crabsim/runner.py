@@ -1,21 +1,21 @@
 """Run a checked study: cases, block by block, through the kernel and into the warehouse."""
 
+import contextlib
 import importlib.metadata
 import json
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import attrs
-import polars as pl
-from threadpoolctl import threadpool_limits
 
 from crabsim.catalog import Catalog
 from crabsim.engine.kernel import simulate
 from crabsim.engine.streams import Block
 from crabsim.errors import InputError, RunError
-from crabsim.frames import block_frames, case_frames
-from crabsim.study import Case, Settings, Study, check_size
+from crabsim.frames import case_frames
+from crabsim.study import Study, check_size
+from crabsim.workers import simulate_study
 from crabsim_warehouse import RunWriter, WarehouseError
 
 
@@ -38,15 +38,9 @@ def try_out(study: Study) -> None:
             raise InputError(f"{study.name}: {case}: {error}") from error
 
 
-def simulate_case(case: Case, settings: Settings) -> Iterator[dict[str, pl.DataFrame]]:
-    """The frames of each block in turn."""
-    years = settings.burn_in_years + settings.years
-    for block in settings.blocks():
-        (record,) = simulate([case.stock], block, years, keep_numbers=settings.keep == "sizes")
-        yield block_frames(record, block, settings)
-
-
-def run_study(study: Study, catalog: Catalog, db: Path, advance: Callable[[], None]) -> int:
+def run_study(
+    study: Study, catalog: Catalog, db: Path, workers: int, advance: Callable[[], None]
+) -> int:
     """Store a run and return its number. A case that fails does not stop the others."""
     settings = attrs.asdict(study.settings)
     row = {name: settings[name] for name in ("seed", "replicates", "years", "keep")} | {
@@ -60,27 +54,25 @@ def run_study(study: Study, catalog: Catalog, db: Path, advance: Callable[[], No
     status, error = "failed", None
     try:
         try:
-            # The matrices are small: more threads only get in the writer's way.
-            with threadpool_limits(limits=1, user_api="blas"):
-                for case_id, case in enumerate(study.cases, start=1):
-                    try:
-                        for frames in simulate_case(case, study.settings):
-                            writer.add(case_id, frames)
-                            advance()
-                    except RunError as failure:
-                        failures[case_id] = f"{case}: {failure}"
+            with contextlib.closing(simulate_study(study, workers)) as outcomes:
+                for case_id, outcome in outcomes:
+                    if isinstance(outcome, RunError):
+                        failures.setdefault(case_id, f"{study.cases[case_id - 1]}: {outcome}")
+                    else:
+                        writer.add(case_id, outcome)
+                    advance()
             if failures:
                 first = next(iter(failures.values()))
-                error = f"{len(failures)} of {len(study.cases)} cases failed. The first: {first}"
-            else:
-                status = "complete"
+                raise RunError(f"{len(failures)} of {len(study.cases)} cases failed, first {first}")
+            status = "complete"
         except KeyboardInterrupt:
             status = "interrupted"
             raise
+        except Exception as failure:
+            error = str(failure)
+            raise
         finally:
             writer.finish(status, error, failures)
-    except WarehouseError as failure:
-        raise RunError(f"Run {writer.run_id} failed. {failure}") from failure
-    if error:
-        raise RunError(f"Run {writer.run_id} in {db}: {error}")
+    except (RunError, WarehouseError) as failure:
+        raise RunError(f"Run {writer.run_id} in {db} is not complete: {failure}") from failure
     return writer.run_id

@@ -74,7 +74,10 @@ def _attached(
                 told = True
             time.sleep(0.05)
         db.execute("USE warehouse")
-        yield db
+        try:
+            yield db
+        except duckdb.Error as error:
+            raise WarehouseError(f"{path}: cannot use this warehouse. {error}") from error
 
 
 def _try(db: duckdb.DuckDBPyConnection, statement: str) -> str | None:

@@ -44,7 +44,7 @@ class RunWriter:
         self._bytes, self._flushed_at = 0, time.monotonic()
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._flushing: Future[None] | None = None
-        with connect(path, write=True, create=True, stop=self._stop) as db, self._committed(db):
+        with _transaction(path, self._stop, create=True) as db:
             self.run_id: int = db.execute("SELECT nextval('store.run_ids')").fetchall()[0][0]
             row = {**run, "run_id": self.run_id, "status": "running", "started_at": now()}
             _insert(db, "runs", pl.DataFrame([row]))
@@ -62,7 +62,7 @@ class RunWriter:
         try:
             self._flush()
             self._wait()
-            with connect(self._path, write=True, stop=self._stop) as db, self._committed(db):
+            with _transaction(self._path, self._stop) as db:
                 db.execute(
                     "UPDATE store.runs SET status = ?, error = ?, finished_at = ? WHERE run_id = ?",
                     [status, error, now(), self.run_id],
@@ -88,7 +88,7 @@ class RunWriter:
             self._flushing = self._thread.submit(self._write, batch)
 
     def _write(self, batch: Batch) -> None:
-        with connect(self._path, write=True, stop=self._stop) as db, self._committed(db):
+        with _transaction(self._path, self._stop) as db:
             if not db.execute("FROM store.runs WHERE run_id = ?", [self.run_id]).fetchall():
                 raise WarehouseError(f"{self._path}: run {self.run_id} was deleted while it ran.")
             self._insert_batch(db, batch)
@@ -103,14 +103,15 @@ class RunWriter:
         for (table, _), alike in tables.items():
             _insert(db, table, pl.concat(alike, rechunk=True))
 
-    @contextlib.contextmanager
-    def _committed(self, db: duckdb.DuckDBPyConnection) -> Iterator[None]:
-        try:
-            db.begin()
-            yield
-            db.commit()
-        except duckdb.Error as error:
-            raise WarehouseError(f"{self._path}: cannot store the results. {error}") from error
+
+@contextlib.contextmanager
+def _transaction(
+    path: Path, stop: threading.Event | None = None, create: bool = False
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    with connect(path, write=True, create=create, stop=stop) as db:
+        db.begin()
+        yield db
+        db.commit()
 
 
 def _insert(db: duckdb.DuckDBPyConnection, table: str, frame: pl.DataFrame) -> None:
@@ -122,13 +123,11 @@ def _insert(db: duckdb.DuckDBPyConnection, table: str, frame: pl.DataFrame) -> N
 def delete_run(path: Path, run_id: int) -> None:
     """Remove a run from every table, in one transaction."""
     find_run(path, run_id)
-    with connect(path, write=True) as db:
+    with _transaction(path) as db:
         tables = db.execute(
             "SELECT table_name FROM duckdb_columns() "
             "WHERE database_name = current_database() AND schema_name = 'store' "
             "AND column_name = 'run_id'"
         ).fetchall()
-        db.begin()
         for (table,) in tables:
             db.execute(f'DELETE FROM store."{table}" WHERE run_id = ?', [run_id])
-        db.commit()

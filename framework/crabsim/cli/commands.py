@@ -28,6 +28,9 @@ Mass = Annotated[
     Literal["t", "million-lb"],
     typer.Option("--units", help="Mass unit of the comparison. CSV and JSON are always in tonnes."),
 ]
+Workers = Annotated[
+    int | None, typer.Option(help="Processes to use. By default all cores, for a long study.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a study or stock key. Repeatable."),
@@ -102,6 +105,7 @@ def run(
     years: Annotated[int | None, typer.Option(help="Years to keep, after any burn-in.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed of the random streams.")] = None,
     overrides: Set = None,
+    workers: Workers = None,
     db: Db = DEFAULT_DB,
     form: As = "table",
     units: Mass = "t",
@@ -114,15 +118,22 @@ def run(
         seed=seed,
         overrides=_overrides(overrides),
         db=db,
+        workers=workers,
         progress=True,
     )
     _print_run(performance, db, form, units)
 
 
 @app.command()
-def repeat(run_id: RunId, db: Db = DEFAULT_DB, form: As = "table", units: Mass = "t") -> None:
+def repeat(
+    run_id: RunId,
+    workers: Workers = None,
+    db: Db = DEFAULT_DB,
+    form: As = "table",
+    units: Mass = "t",
+) -> None:
     """Run a stored run again from its stored settings, as a new run."""
-    _print_run(crabsim.repeat(run_id, db=db, progress=True), db, form, units)
+    _print_run(crabsim.repeat(run_id, db=db, workers=workers, progress=True), db, form, units)
 
 
 @app.command()

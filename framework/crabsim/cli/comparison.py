@@ -1,5 +1,6 @@
 """The comparison of strategies that ends a run."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,27 @@ from crabsim.cli.output import print_rows
 from crabsim.units import TONNES_PER_LB
 
 MAX_STRATEGIES = 25
-BEST_OF_GRID = 5
+BEST_OF_GRID = 3
+_CATCH = (
+    ("Mean catch\n({unit})", "mean_catch_t", "mean_catch_se_t"),
+    ("Catch\ns.d.\n({unit})", "sd_catch_t", None),
+    ("Years\nclosed\n(%)", "closure_rate", "closure_rate_se"),
+)
+_FROM_THE_START = (
+    *_CATCH,
+    (
+        "Spawning\nbiomass in\n{year}\n({unit})",
+        "final_spawning_biomass_t",
+        "final_spawning_biomass_se_t",
+    ),
+    ("Rebuilt\nby {year}\n(%)", "rebuilt_probability", "rebuilt_probability_se"),
+)
+_LONG_RUN = (
+    *_CATCH,
+    ("Mean\nspawning\nbiomass\n({unit})", "mean_spawning_biomass_t", "mean_spawning_biomass_se_t"),
+    ("Mean\nclosed\nspell\n(years)", "mean_closed_spell_years", None),
+    ("Mean\nopen\nspell\n(years)", "mean_open_spell_years", None),
+)
 
 
 def print_comparison(run_id: int, db: Path, units: str) -> None:
@@ -28,19 +49,22 @@ def print_comparison(run_id: int, db: Path, units: str) -> None:
         [run_id],
         db=db,
     )
-    unit, tonnes = ("t", 1.0) if units == "t" else ("million lb", 1e6 * TONNES_PER_LB)
+    unit, tonnes = ("t", 1.0) if units == "t" else ("M lb", 1e6 * TONNES_PER_LB)
+    burned_in = json.loads(run["config"])["settings"]["burn_in_years"] > 0
     print(run["title"] or run["study"])
     print(f"Simulated: {run['replicates']:,} replicates of each case, seed {run['seed']}.")
     for group in rows.partition_by("stock", "scenario", "horizon_years", maintain_order=True):
-        _print_group(group, unit, tonnes)
+        _print_group(group, unit, tonnes, burned_in)
     print("\n± is one Monte Carlo standard error. Strategies meet the same random years.")
+    if units != "t":
+        print("M lb is million pounds.")
     levels = rows.drop_nulls("target_t").select("stock", "reference_quantity", "target_t")
     for stock, quantity, target_t in levels.unique(maintain_order=True).iter_rows():
         target = _rounded(target_t / tonnes, target_t / tonnes)
         print(f"The rebuilding target of {stock} is {quantity} of {target} {unit}.")
 
 
-def _print_group(group: pl.DataFrame, unit: str, tonnes: float) -> None:
+def _print_group(group: pl.DataFrame, unit: str, tonnes: float, burned_in: bool) -> None:
     first = group.row(0, named=True)
     last_year = first["first_year"] + first["horizon_years"] - 1
     print(
@@ -55,7 +79,7 @@ def _print_group(group: pl.DataFrame, unit: str, tonnes: float) -> None:
 
     def column(name: str, error: str | None) -> list[str]:
         in_tonnes = name.endswith("_t")
-        scale = 1 / tonnes if in_tonnes else 100
+        scale = 1 / tonnes if in_tonnes else 1 if name.endswith("_years") else 100
         largest = max(abs(value or 0) for value in shown[name]) * scale
 
         def text(row: dict[str, Any]) -> str:
@@ -64,18 +88,12 @@ def _print_group(group: pl.DataFrame, unit: str, tonnes: float) -> None:
 
         return [text(row) for row in shown.iter_rows(named=True)]
 
-    columns = {
-        "Strategy": shown["strategy"].to_list(),
-        f"Mean catch\n({unit})": column("mean_catch_t", "mean_catch_se_t"),
-        f"S.d. of\ncatch\n({unit})": column("sd_catch_t", None),
-        "Years\nclosed\n(%)": column("closure_rate", "closure_rate_se"),
-        f"Closed\nin {last_year}\n(%)": column("final_closure_rate", "final_closure_rate_se"),
-        f"Spawning\nbiomass in\n{last_year} ({unit})": column(
-            "final_spawning_biomass_t", "final_spawning_biomass_se_t"
-        ),
-        f"Rebuilt\nby {last_year}\n(%)": column("rebuilt_probability", "rebuilt_probability_se"),
-    }
-    columns = {header: cells for header, cells in columns.items() if any(cells)}
+    # After a burn-in the last year is nothing special, so show the long run instead.
+    layout = _LONG_RUN if burned_in else _FROM_THE_START
+    columns = {"Strategy": shown["strategy"].to_list()}
+    for header, name, error in layout:
+        if any(cells := column(name, error)):
+            columns[header.format(unit=unit, year=last_year)] = cells
     rows = list(zip(*columns.values(), strict=True))
     print_rows(list(columns), rows, (header != "Strategy" for header in columns))
     if len(shown) < len(group):

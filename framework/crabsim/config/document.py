@@ -101,18 +101,20 @@ class Document:
         """
         table = copy.deepcopy(self.table)
         changed = list(leaves(changes))
+        keys = [key for key, _ in changed]
         for key, value in changed:
             if key[-1] in ("model", "curve") and key[:-1]:
                 parent = _table_at(table, key[:-1])
                 if parent.get(str(key[-1]), value) != value:
                     parent.clear()
+                    keys.append(key[:-1])
         for key, value in changed:
             parent, name = _table_at(table, key[:-1]), str(key[-1])
             if value is False and isinstance(parent.get(name), dict):
                 del parent[name]
             else:
                 parent[name] = copy.deepcopy(value)
-        return Document(table, self.origin, (*self.changes, *((key, origin) for key, _ in changed)))
+        return Document(table, self.origin, (*self.changes, *((key, origin) for key in keys)))
 
     @contextlib.contextmanager
     def blame(self) -> Iterator[None]:

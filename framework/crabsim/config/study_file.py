@@ -1,5 +1,6 @@
 """The study file, and its crossing of stocks, scenarios and strategies into cases."""
 
+import difflib
 import itertools
 import math
 from collections.abc import Mapping
@@ -59,7 +60,7 @@ def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog
         )
     to_stocks = {}
     for key, value in leaves(overrides):
-        if key[0] in attrs.fields_dict(_StudyFile):
+        if _is_for_study(key):
             document = document.override(nest(key, value), Origin("override"))
         else:
             to_stocks[dotted(key)] = value
@@ -96,6 +97,17 @@ def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog
         if key in varied
     ]
     return Study(path.stem, file.title, settings, tuple(cases), tuple(notes))
+
+
+def _is_for_study(key: Key) -> bool:
+    """Whether an override is meant for the study, perhaps misspelt, and not for its stocks."""
+    names = attrs.fields_dict(_StudyFile)
+    if len(key) > 1:
+        return key[0] in names
+    return (
+        bool(difflib.get_close_matches(str(key[0]), attrs.fields_dict(Settings), cutoff=0.7))
+        or key[0] in names
+    )
 
 
 def _read_stocks(file: _StudyFile, catalog: Catalog, folder: Path) -> dict[str, Document]:

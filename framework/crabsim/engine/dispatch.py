@@ -57,6 +57,9 @@ def hooks_of(model: type) -> dict[str, tuple[str, ...]]:
 class _BoundModel:
     """Stands in for a model, so that pluggy never compares two models' parameters."""
 
+    def __dir__(self) -> list[str]:
+        return list(vars(self))  # pluggy inspects every name, and the inherited ones cost the most
+
 
 class Hooks:
     """One stock's models, for one block of replicates."""
@@ -105,7 +108,8 @@ class Hooks:
     def _bind(self, model: Model) -> object:
         memory: Memory = {}
         plugin = _BoundModel()
-        for hook, names in hooks_of(type(model.instance)).items():
+        kind: type = type(model.instance)
+        for hook, names in hooks_of(kind).items():
             setattr(plugin, hook, self._bind_hook(model, hook, names, memory))
         return plugin
 

@@ -1,0 +1,49 @@
+import functools
+from pathlib import Path
+
+import pytest
+
+from crabsim.catalog import Catalog
+from crabsim.config.document import Origin
+from crabsim.config.stock_file import build_stock, read_stock
+from crabsim.engine.kernel import simulate
+from crabsim.engine.streams import Block
+
+ROOT = Path(__file__).parents[1]
+STOCKS = ROOT / "stocks" / "crabsim_stocks"
+SHARED = ROOT.parent / "shared"
+TOY = str(ROOT / "tests" / "toy.toml")
+MILLION_LB_T = 453.59237
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the agency data are not at hand")
+
+catalog = functools.cache(Catalog)
+
+
+@functools.cache
+def _read(name):
+    return read_stock(name, catalog(), Path())
+
+
+def stock(name="red-king", changes=None):
+    name, document = _read(name)
+    return build_stock(name, document.override(changes or {}, Origin("test")), catalog())
+
+
+def record(name="red-king", changes=None, years=30, replicates=8, seed=1):
+    return simulate([stock(name, changes)], Block(seed, 0, replicates), years, True)[0]
+
+
+def study(text="", stocks="red-king", name="study.toml", replicates=6, years=5):
+    """Write a small study file."""
+    head = f"stocks = ['{stocks}']\nreplicates = {replicates}\nyears = {years}\n"
+    Path(name).write_text(f"{head}block_replicates = 4\n{text}", encoding="utf-8")
+    return name
+
+
+def plugin(body, name="mine"):
+    """The source of a plugin that offers one model, whose class has this body."""
+    return (
+        "import attrs, crabsim, numpy as np\n"
+        f"@attrs.frozen\nclass Mine:\n{body}\n"
+        f"@crabsim.hookimpl\ndef crabsim_models(): return {{'{name}': Mine}}\n"
+    )
