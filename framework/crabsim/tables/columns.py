@@ -1,0 +1,113 @@
+"""Read any table whose columns are described by their roles."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import attrs
+import polars as pl
+
+from crabsim.tables import where
+from crabsim.tables.files import Source
+from crabsim.tables.options import ReadOptions
+from crabsim.tables.sheet import Sheet, key, listed, open_sheet
+from crabsim.tables.values import is_blank, numbers, refuse_totals
+
+
+@attrs.frozen
+class Column:
+    """One role in a table. No two rows may agree in all the columns marked ``key``."""
+
+    role: str
+    kind: Literal["text", "number", "whole"] = "number"
+    aliases: Sequence[str] = ()
+    required: bool = True
+    minimum: float | None = None
+    maximum: float | None = None
+    blanks: bool = False
+    key: bool = False
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """What was read, and sentences for the user on how. ``unit`` is set only if it was stated."""
+
+    frame: pl.DataFrame
+    notes: list[str]
+    name: str = "the table"
+    headers: dict[str, str] = attrs.field(factory=dict)
+    unit: str | None = None
+
+
+def read_table(
+    path: Source, columns: Sequence[Column], options: ReadOptions | None = None
+) -> Table:
+    """Read one column for each role found, and ``row``, the line in the file. Nothing is scaled."""
+    options = options or ReadOptions()
+    required = [column.role for column in columns if column.required]
+    names = {column.role: column.aliases for column in columns}
+    sheet = open_sheet(path, names, options, lambda roles, _: roles >= set(required))
+    for role in required:
+        if role not in sheet.roles:
+            raise sheet.missing(role)
+    where.keep_rows(sheet, map(where.parse, options.where), options, {})
+    found = [(column, sheet.roles[column.role]) for column in columns if column.role in sheet.roles]
+    parsed = numbers(sheet, [at for c, at in found if c.kind != "text"], options)
+    values = [checked(sheet, column, parsed.get(at)) for column, at in found]
+    frame = pl.DataFrame([*values, sheet.frame["row"]])
+    _check_repeats(sheet, frame, [column.role for column, _ in found if column.key])
+    headers = {role: sheet.headers[at] for role, at in sheet.roles.items()}
+    return Table(frame, sheet.report(()), sheet.grid.name, headers, options.one("unit"))
+
+
+def checked(sheet: Sheet, column: Column, parsed: pl.Series | None = None) -> pl.Series:
+    """A role's values, held to its kind and range. Without parsed numbers it is text."""
+    at = sheet.roles[column.role]
+    cells = sheet.cells(at)
+    blank = is_blank(cells)
+    if not column.blanks:
+        fix = "Fill in every row, or leave the row out with --where."
+        sheet.refuse(at, blank, f"gives no {column.role}. {fix}")
+    if parsed is None:
+        if cells.n_unique() > 1:
+            refuse_totals(sheet, at, ~blank)
+        return pl.select(pl.when(~blank).then(cells).alias(column.role)).to_series()
+    fix = "Correct it or, if it is a code for a missing value, leave the row out with --where."
+    if (least := column.minimum) is not None:
+        sheet.refuse(at, parsed < least, f"is under {least:g}, the least {column.role}. {fix}")
+    if (most := column.maximum) is not None:
+        sheet.refuse(at, parsed > most, f"is over {most:g}, the greatest {column.role}. {fix}")
+    if column.kind == "whole":
+        broken = (parsed != parsed.round()) | (parsed.abs() > 2.0**53)
+        sheet.refuse(at, broken, f"cannot be read as a whole {column.role}. Correct it.")
+        parsed = parsed.cast(pl.Int64)
+    return parsed.alias(column.role)
+
+
+def _check_repeats(sheet: Sheet, frame: pl.DataFrame, keys: list[str]) -> None:
+    if keys and (repeats := frame.filter(frame.select(keys).is_duplicated())).height:
+        first, second = repeats.partition_by(keys)[0]["row"][:2]
+        raise sheet.error(
+            f"this has the same {listed(keys)} as {sheet.grid.row_word} {first}. "
+            + how_to_part(sheet, first, second, ()),
+            second,
+        )
+    # Without keys, equal rows can be real: two crabs of one size in one haul.
+    if count := sheet.frame.height - sheet.frame.drop("row").n_unique():
+        sheet.notes.append(f"Kept {count:,} rows that repeat an earlier row in every column.")
+
+
+def how_to_part(
+    sheet: Sheet, first: int, second: int, values: Sequence[int], can_sum: bool = False
+) -> str:
+    """Advice on two rows that clash, from an unused column that tells them apart."""
+    one, other = (sheet.frame.filter(row=line).drop("row").row(0) for line in (first, second))
+    skip = {*values, *sheet.roles.values()}
+    unused = [at for at, name in enumerate(sheet.headers) if key(name) and at not in skip]
+    differ = [at for at in unused if one[at] != other[at]]
+    if not differ:
+        return "Remove one of the two."
+    at = min(differ, key=lambda at: sheet.cells(at).n_unique())
+    name = sheet.headers[at]
+    advice = f"They differ in '{name}' ({one[at]}, {other[at]}): choose with "
+    advice += f"--where '{name}={one[at]}'"
+    return advice + (f", or add them with --sum-over '{name}'." if can_sum else ".")

@@ -1,0 +1,102 @@
+"""What a user can say about a file that the file does not say itself."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import attrs
+
+from crabsim.errors import InputError, suggest
+
+# A closed list, so that a misspelt prefix is an error and not an option that no file receives.
+FILES = ("survey", "catch", "timing", "hauls", "strata", "specimens", "pots", "samples", "retained")
+PER_POT = "per-pot"
+MULTIPLES = {"crabs": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9, PER_POT: 1.0}
+_CHOICES = {
+    "unit": tuple(MULTIPLES),
+    "decimal": ("point", "comma"),
+    "sizes": ("lower", "middle", "exact"),
+    "shell_codes": ("noaa", "gmacs"),
+}
+_SPELLINGS = {".": "point", ",": "comma", "1": "crabs", "1000": "thousands", "1000000": "millions"}
+_PREFIX = re.compile(r"\s*([A-Za-z_]+):(.*)", re.DOTALL)
+
+
+def _texts(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())
+
+
+def _split(text: str) -> tuple[str | None, str]:
+    found = _PREFIX.fullmatch(text)
+    return (found[1].lower(), found[2].strip()) if found else (None, text.strip())
+
+
+@attrs.frozen
+class ReadOptions:
+    """How to read a command's files. Any text, or key, may start with a file, as in ``catch:``.
+
+    An option without a prefix goes to every file, and a file that lacks the column it names is an
+    error: a filter that skipped one file would pair a district's survey with a region's catch.
+    """
+
+    columns: Mapping[str, str] = attrs.field(factory=dict)
+    where: Sequence[str] = attrs.field(default=(), converter=_texts)
+    unit: Sequence[str] = attrs.field(default=(), converter=_texts)
+    sheet: Sequence[str] = attrs.field(default=(), converter=_texts)
+    encoding: Sequence[str] = attrs.field(default=(), converter=_texts)
+    decimal: Sequence[str] = attrs.field(default=(), converter=_texts)
+    assume: Mapping[str, str] = attrs.field(factory=dict)
+    sum_over: Sequence[str] = attrs.field(default=(), converter=_texts)
+    sizes: Sequence[str] = attrs.field(default=(), converter=_texts)
+    shell_codes: Sequence[str] = attrs.field(default=(), converter=_texts)
+
+    def check_files(self, files: Sequence[str]) -> None:
+        """Refuse an option whose prefix is not one of these files."""
+        for field in attrs.fields(ReadOptions):
+            for text in getattr(self, field.name):
+                if (file := _split(text)[0]) and file not in files:
+                    fix = suggest(file, files) if files else "Leave the prefix out."
+                    raise InputError(f"'{text}': no '{file}' file is read here. {fix}")
+
+    def for_file(self, file: str) -> "ReadOptions":
+        """The options of one file, without prefixes. Its own win over those for every file."""
+        self.check_files((*FILES, file))
+
+        def texts(given: Iterable[str], prefix: str | None) -> list[str]:
+            return [rest for owner, rest in map(_split, given) if owner == prefix]
+
+        def pairs(given: Mapping[str, str]) -> dict[str, str]:
+            return {
+                role.lower(): value
+                for prefix in (None, file)
+                for key, value in given.items()
+                for role in texts([key], prefix)
+            }
+
+        single = {
+            name: texts(getattr(self, name), file) or texts(getattr(self, name), None)
+            for name in ("sheet", "encoding", *_CHOICES)
+        }
+        return ReadOptions(
+            columns=pairs(self.columns),
+            assume=pairs(self.assume),
+            where=texts(self.where, None) + texts(self.where, file),
+            sum_over=texts(self.sum_over, None) + texts(self.sum_over, file),
+            **single,
+        )
+
+    def one(self, name: str) -> str | None:
+        """The checked value of an option that a file can have only one of."""
+        flag = "--" + name.replace("_", "-")
+        given: list[str] = sorted(set(getattr(self, name)))
+        if len(given) > 1:
+            raise InputError(
+                f"{flag} is given as both '{given[0]}' and '{given[1]}'. "
+                f"Give one, or name the file of each, as in {flag} survey:{given[0]}."
+            )
+        if not given or name not in _CHOICES:
+            return given[0] if given else None
+        word = given[0].strip().lower()
+        for choice in _CHOICES[name]:
+            if choice in (word, f"{word}s", _SPELLINGS.get(word)):
+                return choice
+        raise InputError(f"{flag} cannot be '{given[0]}'. {suggest(word, _CHOICES[name])}")
