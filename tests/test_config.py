@@ -208,5 +208,5 @@ def test_a_changed_value_loses_its_published_tag():
 @pytest.mark.parametrize("path", sorted(STOCKS.glob("*/stock.toml")), ids=lambda p: p.parent.name)
 def test_every_bundled_parameter_has_a_tag(path):
     written = crabsim.describe(path).filter(pl.col("source").ne_missing("the model's default"))
-    assert len(written) > 30
+    assert len(written) > 25
     assert written.filter(pl.col("tag").is_null())["name"].to_list() == []

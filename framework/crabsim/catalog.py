@@ -3,7 +3,7 @@
 import importlib.metadata
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import attrs
 import pluggy
@@ -11,7 +11,7 @@ import pluggy
 from crabsim.errors import InputError, suggest
 from crabsim.hookspecs import PluginHooks
 
-Kind: TypeAlias = Literal["model", "stock", "study"]
+Kind: TypeAlias = Literal["stock", "study", "model", "method", "paper", "published"]
 
 
 class Catalog:
@@ -19,7 +19,7 @@ class Catalog:
 
     def __init__(self) -> None:
         self.offers: dict[Kind, dict[str, dict[str, Any]]] = {
-            kind: defaultdict(dict) for kind in ("stock", "study", "model")
+            kind: defaultdict(dict) for kind in get_args(Kind)
         }
         self.versions: dict[str, str] = {}
         self.broken: list[str] = []
@@ -46,10 +46,18 @@ class Catalog:
             for folder in map(Path, folders):
                 found += [("stock", path.parent.name, path) for path in folder.glob("*/stock.toml")]
                 found += [("study", path.stem, path) for path in folder.glob("**/studies/*.toml")]
+                found += [
+                    ("published", path.stem, path) for path in folder.glob("**/published/*.csv")
+                ]
+        for methods in manager.hook.crabsim_fit_methods():
+            found += [("method", name, method) for name, method in methods.items()]
+        for papers in manager.hook.crabsim_papers():
+            found += [("paper", name, compute) for name, compute in papers.items()]
         for kind, name, offer in found:
             self.offers[kind][name][plugin] = offer
 
-    def _get(self, kind: Kind, name: str) -> Any:
+    def get(self, kind: Kind, name: str) -> Any:
+        """What is offered under a name, or ValueError."""
         by_plugin = self.offers[kind].get(name)
         if not by_plugin:
             others = [other for other, offers in self.offers.items() if name in offers]
@@ -61,16 +69,11 @@ class Catalog:
             raise ValueError(f"the plugins {plugins} both offer this {kind}. Uninstall one.")
         return next(iter(by_plugin.values()))
 
-    def model(self, name: str) -> type:
-        """A model class by name, or ValueError."""
-        model: type = self._get("model", name)
-        return model
-
     def locate(self, kind: Kind, name_or_path: str, folder: Path) -> Path:
         """A bundled stock or study by name, or a file relative to ``folder``; or ValueError."""
         path = folder / Path(name_or_path).expanduser()
         if name_or_path in self.offers[kind]:
-            return Path(self._get(kind, name_or_path))
+            return Path(self.get(kind, name_or_path))
         if path.is_file():
             return path
         if path.suffix or len(Path(name_or_path).parts) > 1:
@@ -78,7 +81,7 @@ class Catalog:
             raise ValueError(f"there is no such file. {suggest(path.name, nearby) * bool(nearby)}")
         if (named := path.parent / f"{path.name}.toml").is_file():
             return named
-        return Path(self._get(kind, name_or_path))
+        return Path(self.get(kind, name_or_path))
 
     def find(self, kind: Kind, name_or_path: str, folder: Path) -> Path:
         """As ``locate``, for a name that the user typed."""

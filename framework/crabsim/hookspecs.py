@@ -1,14 +1,16 @@
 """The questions that the kernel asks of a stock's models, and of installed plugins.
 
-A model names only the arguments that it needs. ``rng`` and ``memory`` are each model's own.
+A model names only the arguments that it needs. ``rng``, ``memory`` and ``record`` are each model's
+own: ``record(name, values)`` stores a value by replicate in this year's results.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import pluggy
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from crabsim.answers import Catchability, Growth, Quota, Recruits
 from crabsim.cells import Cells
@@ -19,7 +21,12 @@ hookimpl = pluggy.HookimplMarker("crabsim")
 
 Quantities: TypeAlias = Mapping[str, Array]
 Memory: TypeAlias = dict[str, Any]
+Recorder: TypeAlias = Callable[[str, ArrayLike], None]
 History: TypeAlias = Callable[[str, int], Array]
+# Runs a bundled study, and returns the rows of a query in which $1 is the run's number.
+StudyQuery: TypeAlias = Callable[[str, str], list[dict[str, Any]]]
+# Table, row, measure and value.
+PaperCell: TypeAlias = tuple[str, str, str, float | None]
 
 
 class ModelHooks(Protocol):
@@ -33,6 +40,7 @@ class ModelHooks(Protocol):
         replicates: int,
         rng: Generator,
         memory: Memory,
+        record: Recorder,
         truth: Quantities,
     ) -> Growth | None:
         """Who molts at the end of the year, into which size, and who matures."""
@@ -45,6 +53,7 @@ class ModelHooks(Protocol):
         replicates: int,
         rng: Generator,
         memory: Memory,
+        record: Recorder,
         history: History,
     ) -> Recruits | None:
         """How many crabs join at the end of ``year``, of which sex and size."""
@@ -57,6 +66,7 @@ class ModelHooks(Protocol):
         replicates: int,
         rng: Generator,
         memory: Memory,
+        record: Recorder,
         truth: Quantities,
         estimate: Quantities,
     ) -> Array | None:
@@ -70,6 +80,7 @@ class ModelHooks(Protocol):
         replicates: int,
         rng: Generator,
         memory: Memory,
+        record: Recorder,
         numbers: Array,
         truth: Quantities,
         measure: Callable[[Array], Quantities],
@@ -78,13 +89,27 @@ class ModelHooks(Protocol):
 
     @hookspec(firstresult=True)
     def control_rule(
-        self, year: int, replicates: int, rng: Generator, memory: Memory, estimate: Quantities
+        self,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        record: Recorder,
+        estimate: Quantities,
     ) -> Quota | None:
         """The quota, from estimates and the manager's own memory; never from the truth."""
 
     @hookspec(firstresult=True)
     def catchability(
-        self, cells: Cells, year: int, replicates: int, rng: Generator, memory: Memory, fleet: str
+        self,
+        cells: Cells,
+        year: int,
+        replicates: int,
+        rng: Generator,
+        memory: Memory,
+        record: Recorder,
+        fleet: str,
+        numbers: Array,
     ) -> Catchability | None:
         """Who a fleet catches, who it keeps, and who dies after release."""
 
@@ -96,6 +121,7 @@ class ModelHooks(Protocol):
         replicates: int,
         rng: Generator,
         memory: Memory,
+        record: Recorder,
         fleet: str,
         numbers: Array,
         gear: Catchability,
@@ -125,4 +151,12 @@ class PluginHooks(Protocol):
 
     @hookspec
     def crabsim_folders(self) -> Sequence[Path] | None:
-        """Folders that hold ``NAME/stock.toml`` files and ``studies/NAME.toml`` files."""
+        """Folders with ``NAME/stock.toml``, ``studies/NAME.toml`` or ``published/NAME.csv``."""
+
+    @hookspec
+    def crabsim_fit_methods(self) -> Mapping[str, type] | None:
+        """Assessment methods, by the name that ``crabsim fit`` takes."""
+
+    @hookspec
+    def crabsim_papers(self) -> Mapping[str, Callable[[StudyQuery], Iterable[PaperCell]]] | None:
+        """For each published table file, a function that computes its cells."""

@@ -43,6 +43,7 @@ class Stock:
     name: str
     first_year: int
     mating_time_yr: float
+    recruit_age_years: float | None
     cells: Cells
     numbers: Array
     quantities: Mapping[str, Array]
@@ -50,3 +51,4 @@ class Stock:
     reference: Reference | None
     fleets: Mapping[str, float]
     models: tuple[Model, ...]
+    assessments: Mapping[str, Mapping[str, Any]]  # settings by fitting method, which checks them

@@ -1,11 +1,13 @@
 """Models that several species use."""
 
 import crabsim
-from crabsim_common.fleets import BycatchCap, Selectivity, TakeQuota
-from crabsim_common.growth import GammaGrowth
+from crabsim_common import fitted, pots
+from crabsim_common.fleets import BycatchCap, FixedEffort, Selectivity, SlidingBycatchCap, TakeQuota
+from crabsim_common.growth import GammaGrowth, MatrixGrowth
 from crabsim_common.mortality import ConstantMortality, MortalitySpells
-from crabsim_common.recruitment import RecruitmentNoise, Ricker
-from crabsim_common.rules import FixedRate
+from crabsim_common.recruitment import FlatToppedRicker, ResampledRecruitment, Ricker
+from crabsim_common.recruitment_noise import RecruitmentNoise
+from crabsim_common.rules import ClosedUntilRebuilt, FixedRate
 from crabsim_common.spawning import EffectiveSpawningBiomass
 from crabsim_common.survey import LognormalStart, LognormalSurvey
 
@@ -14,15 +16,23 @@ from crabsim_common.survey import LognormalStart, LognormalSurvey
 def crabsim_models() -> dict[str, type]:
     return {
         "bycatch-cap": BycatchCap,
+        "closed-until-rebuilt": ClosedUntilRebuilt,
         "constant-mortality": ConstantMortality,
         "effective-spawning-biomass": EffectiveSpawningBiomass,
+        "fixed-effort": FixedEffort,
         "fixed-rate": FixedRate,
+        "flat-topped-ricker": FlatToppedRicker,
         "gamma-growth": GammaGrowth,
         "lognormal-start": LognormalStart,
         "lognormal-survey": LognormalSurvey,
+        "matrix-growth": MatrixGrowth,
         "mortality-spells": MortalitySpells,
         "recruitment-noise": RecruitmentNoise,
+        "resampled-recruitment": ResampledRecruitment,
         "ricker": Ricker,
         "selectivity": Selectivity,
+        "sliding-bycatch-cap": SlidingBycatchCap,
         "take-quota": TakeQuota,
+        **fitted.MODELS,
+        **pots.MODELS,
     }

@@ -1,10 +1,23 @@
 """Gear, and the ways in which a fleet decides how hard to fish."""
 
+from typing import Annotated, Literal
+
 import attrs
+import numpy as np
 
 import crabsim
-from crabsim import Array, Catchability, Cells, Crabs, Fraction, FractionByCell, Quota
-from crabsim_common.arithmetic import share_of
+from crabsim import (
+    Array,
+    Catchability,
+    Cells,
+    Crabs,
+    Fraction,
+    FractionByCell,
+    Quantities,
+    Quota,
+    Range,
+)
+from crabsim_common.arithmetic import check_rising, share_of
 
 
 @attrs.frozen(kw_only=True)
@@ -51,5 +64,58 @@ class BycatchCap:
 
     @crabsim.hookimpl
     def harvest_rate(self, numbers: Array, gear: Catchability) -> Array:
-        available = crabsim.total(gear.retained + gear.discarded, numbers)
-        return share_of(self.cap, available, self.max_rate)
+        return _rate_to_catch(self.cap, numbers, gear, self.max_rate)
+
+
+@attrs.frozen
+class CapPoint:
+    """The cap at one abundance."""
+
+    abundance: Crabs
+    cap: Crabs
+
+
+@attrs.frozen(kw_only=True)
+class SlidingBycatchCap:
+    """A fleet that always catches its cap, which follows abundance along straight lines.
+
+    The cap is level before the first point and after the last. ``abundance_factor`` raises the
+    modelled crabs to those that the regulation counts, and ``share`` is the part of the cap that
+    falls on modelled crabs.
+    """
+
+    points: tuple[CapPoint, ...]
+    judged_on: Literal["truth", "estimate"]
+    abundance_factor: Annotated[float, Range(0)] = 1.0
+    share: Fraction = 1.0
+    max_rate: Fraction = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        check_rising([point.abundance for point in self.points], "points")
+
+    @crabsim.hookimpl
+    def harvest_rate(
+        self, numbers: Array, gear: Catchability, truth: Quantities, estimate: Quantities
+    ) -> Array:
+        abundance = (truth if self.judged_on == "truth" else estimate)["abundance"]
+        cap = np.interp(
+            self.abundance_factor * abundance,
+            [point.abundance for point in self.points],
+            [point.cap for point in self.points],
+        )
+        return _rate_to_catch(self.share * cap, numbers, gear, self.max_rate)
+
+
+@attrs.frozen
+class FixedEffort:
+    """A fleet that fishes at the same harvest rate every year, whatever the quota."""
+
+    rate: Fraction
+
+    @crabsim.hookimpl
+    def harvest_rate(self) -> float:
+        return self.rate
+
+
+def _rate_to_catch(crabs: Array | float, numbers: Array, gear: Catchability, most: float) -> Array:
+    return share_of(crabs, crabsim.total(gear.retained + gear.discarded, numbers), most)

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 import crabsim
-from crabsim import Array, Cells, FractionByCell, Range
+from crabsim import Array, Cells, Fraction, FractionByCell, Range
+from crabsim_common.arithmetic import summing_to_one
 
 
 @attrs.frozen(kw_only=True)
@@ -33,6 +34,32 @@ class GammaGrowth:
             scale_mm = sex.by_size(self.scale_mm)[:, None]
             to_edge_mm = sex.edges_mm[1:-1] - sex.size_mm[:, None]
             below = gammainc(increment_mm / scale_mm, np.abs(to_edge_mm) / scale_mm)
-            below[to_edge_mm < 0] = 0
-            transition[name] = np.maximum(np.diff(below, prepend=0, append=1), 0)
+            transition[name] = into_bins(below)
         return crabsim.Growth(self.molting, transition, self.maturing)
+
+
+@attrs.frozen(kw_only=True)
+class MatrixGrowth:
+    """Growth from a given matrix for each sex, with a row for each bin before the molt."""
+
+    transition: dict[str, list[list[Fraction]]]
+    molting: FractionByCell
+    maturing: FractionByCell | None = None
+
+    @crabsim.hookimpl
+    def growth(self) -> crabsim.Growth:
+        transition = {
+            sex: [
+                summing_to_one(np.array(row), f"row {i} of {sex}") for i, row in enumerate(rows, 1)
+            ]
+            for sex, rows in self.transition.items()
+        }
+        return crabsim.Growth(self.molting, transition, self.maturing)
+
+
+def into_bins(below: Array) -> Array:
+    """A growth matrix from the chance of ending below each inner bin edge, for each starting bin.
+
+    No crab shrinks, and the top bin keeps all that would pass it.
+    """
+    return np.maximum(np.diff(np.triu(below), prepend=0, append=1), 0)

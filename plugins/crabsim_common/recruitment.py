@@ -1,26 +1,34 @@
-"""Stock-recruit curves, and the noise that stacks on any of them."""
+"""Where recruits come from: stock-recruit curves, or past recruitments."""
 
-import math
-from collections.abc import Generator
-from typing import Annotated, Literal
+from typing import Annotated
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
 import crabsim
-from crabsim import Array, FractionByCell, History, Memory, Range, Recruits
-from crabsim_common.lognormal import Lognormal
-
-
-def _summing_to_one(shares: Array) -> Array:
-    """Published shares are rounded, so a sum within 1% of 1 is rescaled."""
-    if abs(shares.sum() - 1) > 0.01:
-        raise ValueError(f"shares must sum to 1 over all cells, but sum to {shares.sum():.4g}.")
-    return shares / float(shares.sum())
+from crabsim import Array, Crabs, FractionByCell, History, Range, Recruits
+from crabsim_common.arithmetic import summing_to_one
 
 
 @attrs.frozen(kw_only=True)
-class Ricker:
+class StockRecruitCurve:
+    """Recruits as a function of the spawners of ``lag_years`` before. Subclasses give the curve."""
+
+    lag_years: Annotated[int, Range(1, 50, "years")]
+    shares: FractionByCell = attrs.field(converter=summing_to_one)
+    spawners: str = "spawning_biomass_t"
+
+    def curve(self, biomass_t: Array) -> Array:
+        raise NotImplementedError
+
+    @crabsim.hookimpl
+    def recruitment(self, year: int, history: History) -> Recruits:
+        return Recruits(self.curve(history(self.spawners, year + 1 - self.lag_years)), self.shares)
+
+
+@attrs.frozen(kw_only=True)
+class Ricker(StockRecruitCurve):
     """The general Ricker curve, with a lag from spawning to recruitment.
 
     R(t) = recruit_unit x s^power x exp(log_productivity - density_dependence x s), where s is
@@ -33,66 +41,37 @@ class Ricker:
     power: Annotated[float, Range(0, 10)] = 1.0
     biomass_unit: Annotated[float, Range(0, unit="t", above_low=True)]
     recruit_unit: Annotated[float, Range(0, unit="crabs", above_low=True)]
-    lag_years: Annotated[int, Range(1, 50, "years")]
-    shares: FractionByCell = attrs.field(converter=_summing_to_one)
-    spawners: str = "spawning_biomass_t"
 
-    @crabsim.hookimpl
-    def recruitment(self, year: int, history: History) -> Recruits:
-        s = history(self.spawners, year + 1 - self.lag_years) / self.biomass_unit
-        curve = s**self.power * np.exp(self.log_productivity - self.density_dependence * s)
-        return Recruits(self.recruit_unit * curve, self.shares)
+    def curve(self, biomass_t: Array) -> Array:
+        s = biomass_t / self.biomass_unit
+        exponent = self.log_productivity - self.density_dependence * s
+        return self.recruit_unit * s**self.power * np.exp(exponent)
 
 
 @attrs.frozen(kw_only=True)
-class RecruitmentNoise(Lognormal):
-    """Lognormal noise on recruits, which may be autocorrelated and bounded.
+class FlatToppedRicker(StockRecruitCurve):
+    """A Ricker curve up to its peak, and level from there on.
 
-    R is multiplied by exp(v), with v(t) = autocorrelation x v(t-1) + log_sd x z (Zheng and Kruse
-    2002, eq. 9). z is standard normal, and beyond +-bound_sd is clipped or redrawn. With centre
-    "mean", R is also divided by the long-run mean of exp(v).
+    R = recruits x z exp(1 - z), with z = min(1, spawners / level_from) (after Zheng, Siddeek,
+    Pengilly and Woodby 2002).
     """
 
-    autocorrelation: Annotated[float, Range(-0.999, 0.999)] = 0.0
-    first_residual: Annotated[float, Range(-10, 10)] = 0.0
-    bound_sd: Annotated[float, Range(0, 10, above_low=True)] | None = None
-    beyond_bound: Literal["clip", "redraw"] = "clip"
+    recruits: Crabs
+    level_from: Annotated[float, Range(0, unit="t", above_low=True)]
 
-    @crabsim.hookimpl(wrapper=True)
-    def recruitment(
-        self, rng: np.random.Generator, memory: Memory, replicates: int
-    ) -> Generator[None, Recruits, Recruits]:
-        recruits = yield
-        if not memory:
-            memory["residual"] = self.first_residual
-            memory["shift"] = self._log_mean() if self.centre == "mean" else 0.0
-        shock = self.log_sd * self._draw(rng, replicates)
-        memory["residual"] = self.autocorrelation * memory["residual"] + shock
-        factor = np.exp(memory["residual"] - memory["shift"])
-        return Recruits(recruits.crabs * factor, recruits.shares)
+    def curve(self, biomass_t: Array) -> Array:
+        z: Array = np.minimum(biomass_t / self.level_from, 1)
+        return self.recruits * z * np.exp(1 - z)
 
-    def _draw(self, rng: np.random.Generator, replicates: int) -> Array:
-        from scipy.special import ndtr, ndtri
 
-        z, bound = rng.standard_normal(replicates), self.bound_sd
-        if bound is None:
-            return z
-        if self.beyond_bound == "clip":
-            return np.minimum(np.maximum(z, -bound), bound)
-        # The same distribution as redrawing, from one draw, which keeps all scenarios in step.
-        tail = ndtr(-bound)
-        return ndtri(tail + ndtr(z) * (1 - 2 * tail))
+@attrs.frozen(kw_only=True)
+class ResampledRecruitment:
+    """Each year's recruits drawn from a list, whatever the spawners. One value makes a constant."""
 
-    def _log_mean(self) -> float:
-        """ln E exp(v) = the sum over k of ln E exp(log_sd x autocorrelation^k x z)."""
-        from scipy.special import ndtr
+    recruits: tuple[Crabs, ...] = attrs.field(validator=attrs.validators.min_len(1))
+    shares: FractionByCell = attrs.field(converter=summing_to_one)
 
-        if self.bound_sd is None:
-            return self.log_sd**2 / (1 - self.autocorrelation**2) / 2
-        bound, tail = self.bound_sd, ndtr(-self.bound_sd)
-        terms = 1 + math.ceil(20 / (1 - abs(self.autocorrelation)))
-        a = self.log_sd * self.autocorrelation ** np.arange(terms)
-        inside = np.exp(a**2 / 2) * (ndtr(bound - a) - ndtr(-bound - a))
-        if self.beyond_bound == "clip":
-            return float(np.log(inside + 2 * tail * np.cosh(a * bound)).sum())
-        return float(np.log(inside / (1 - 2 * tail)).sum())
+    @crabsim.hookimpl
+    def recruitment(self, rng: Generator, replicates: int) -> Recruits:
+        picks = (len(self.recruits) * rng.random(replicates)).astype(int)
+        return Recruits(np.array(self.recruits)[picks], self.shares)

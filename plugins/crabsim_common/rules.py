@@ -1,9 +1,11 @@
 """Control rules for any stock."""
 
+from collections.abc import Generator
+
 import attrs
 
 import crabsim
-from crabsim import Fraction, Quantities, Quota
+from crabsim import Array, Fraction, Quantities, Quota, RateByCell
 
 
 @attrs.frozen
@@ -21,3 +23,32 @@ class FixedRate:
     @crabsim.hookimpl
     def control_rule(self, estimate: Quantities) -> Quota:
         return Quota(tonnes=self.rate * estimate[self.of])
+
+
+@attrs.frozen(kw_only=True)
+class ClosedUntilRebuilt:
+    """Closes the fishery until the estimates show the stock rebuilt, on top of any rule.
+
+    Until then it can also stop the bycatch fleets, and take out of natural mortality the part that
+    is thought to be unseen deaths from fishing (Zheng and Kruse 2000, strategies 1 and 2).
+    """
+
+    stop_bycatch: bool = False
+    less_mortality: RateByCell | None = None
+
+    @crabsim.hookimpl(wrapper=True)
+    def control_rule(self, estimate: Quantities) -> Generator[None, Quota, Quota]:
+        quota = yield
+        return Quota(quota.tonnes * estimate["rebuilt"])
+
+    @crabsim.hookimpl(wrapper=True)
+    def harvest_rate(self, estimate: Quantities) -> Generator[None, Array, Array]:
+        rate = yield
+        return rate * estimate["rebuilt"] if self.stop_bycatch else rate
+
+    @crabsim.hookimpl(wrapper=True)
+    def mortality(self, estimate: Quantities) -> Generator[None, list[Array], list[Array]]:
+        rates = yield
+        if self.less_mortality is None:
+            return rates
+        return [sum(rates, self.less_mortality * (estimate["rebuilt"] - 1))]

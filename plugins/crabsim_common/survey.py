@@ -1,12 +1,13 @@
 """Observation error: in each year's survey, and in the numbers that a run starts from."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import attrs
 from numpy.random import Generator
 
 import crabsim
-from crabsim import Array, FractionByCell, Quantities
+from crabsim import Array, Cells, FractionByCell, Quantities, Range
 from crabsim_common.lognormal import Lognormal
 
 
@@ -17,7 +18,7 @@ class LognormalSurvey(Lognormal):
     estimate = error x quantity(catchability x numbers)
     """
 
-    catchability: FractionByCell | None = None
+    catchability: Annotated[Array, Range(0, 5)] | None = None
 
     @crabsim.hookimpl
     def observe(
@@ -31,6 +32,43 @@ class LognormalSurvey(Lognormal):
         seen = truth if self.catchability is None else measure(self.catchability * numbers)
         error = self.factor(rng, replicates)
         return {name: error * values for name, values in seen.items()}
+
+
+@attrs.frozen(kw_only=True)
+class PotIndex(Lognormal):
+    """A survey with pots, which cannot tell shells apart. Subclasses say how well a pot fishes.
+
+    Catch per pot in a bin is U = error x q x selectivity x (new + old). The manager takes U / q' as
+    the numbers, all new shell, where q' is the catchability that the manager believes in.
+    """
+
+    selectivity: FractionByCell
+
+    def catchabilities(self) -> tuple[float, float]:
+        """q and q', as the share of the stock that one pot catches."""
+        raise NotImplementedError
+
+    @crabsim.hookimpl
+    def observe(
+        self,
+        cells: Cells,
+        numbers: Array,
+        measure: Callable[[Array], Quantities],
+        rng: Generator,
+        replicates: int,
+    ) -> Quantities:
+        actual, believed = self.catchabilities()
+        per_pot = self.selectivity * numbers * (actual * self.factor(rng, replicates))
+        for sex in cells.sexes.values():
+            by_shell = sex.view(per_pot)
+            by_shell[:, 0] = by_shell.sum(axis=1)
+            by_shell[:, 1:] = 0
+        estimate = measure(per_pot / believed)
+        return {
+            **estimate,
+            "catch_per_pot": believed * estimate["abundance"],
+            "legal_catch_per_pot": believed * estimate["legal_males"],
+        }
 
 
 @attrs.frozen(kw_only=True)

@@ -28,7 +28,8 @@ def export(path: Path, run_id: int, folder: Path, kind: str) -> list[Path]:
         files = {
             view: folder / f"{view}.{kind}"
             for view in views()
-            if db.execute(f"FROM {view} WHERE run_id = ? LIMIT 1", [run_id]).fetchall()
+            if "run_id" in db.view(view).columns
+            and db.execute(f"FROM {view} WHERE run_id = ? LIMIT 1", [run_id]).fetchall()
         }
         for file in files.values():
             if file.exists():

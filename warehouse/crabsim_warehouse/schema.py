@@ -37,7 +37,8 @@ def migrate(db: DuckDBPyConnection, current: int) -> None:
     for number, path in enumerate(MIGRATIONS[current:], start=current + 1):
         db.execute(path.read_text(encoding="utf-8"))
         db.execute("INSERT INTO store.migrations VALUES (?, ?)", [number, now()])
-    db.execute((_HERE / "views.sql").read_text(encoding="utf-8"))
+    for path in sorted((_HERE / "views").glob("*.sql")):
+        db.execute(path.read_text(encoding="utf-8"))
     _comment(db)
     db.commit()
 
@@ -48,16 +49,20 @@ def views() -> list[str]:
 
 
 def _comments() -> dict[str, dict[str, str]]:
-    return tomllib.loads((_HERE / "comments.toml").read_text(encoding="utf-8"))
+    merged: dict[str, dict[str, str]] = {"relations": {}, "columns": {}}
+    for path in sorted((_HERE / "comments").glob("*.toml")):
+        for kind, comments in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            merged[kind].update(comments)
+    return merged
 
 
 def _comment(db: DuckDBPyConnection) -> None:
     comments = _comments()
-    statements = []
+    columns, statements = comments["columns"], []
     for relation, comment in comments["relations"].items():
         kind = "TABLE" if relation.startswith("store.") else "VIEW"
         statements.append(f"COMMENT ON {kind} {relation} IS {literal(comment)}")
         for column in db.sql(f"FROM {relation}").columns:
-            comment = comments["columns"].get(column, "")
+            comment = columns.get(f"{relation}.{column}") or columns.get(column, "")
             statements.append(f'COMMENT ON COLUMN {relation}."{column}" IS {literal(comment)}')
     db.execute(";".join(statements))

@@ -3,8 +3,12 @@
 import logging
 import sys
 
+from crabsim.cli import analysis, field, fit
 from crabsim.cli.commands import app
 from crabsim.errors import InputError, RunError
+
+for commands in analysis, fit, field:
+    app.add_typer(commands.app)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,11 +2,23 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 import crabsim
+from crabsim.cli.options import (
+    As,
+    Db,
+    Mass,
+    NameOrFile,
+    Replicates,
+    RunId,
+    Seed,
+    Set,
+    Workers,
+    parse_overrides,
+)
 from crabsim.cli.output import Format, print_table
 from crabsim.defaults import DEFAULT_DB
 
@@ -20,27 +32,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Db = Annotated[Path, typer.Option("--db", metavar="FILE", help="The warehouse.")]
-As = Annotated[Format, typer.Option("--format", help="How to print the table.")]
-RunId = Annotated[int, typer.Argument(metavar="RUN", help="A number from `crabsim runs`.")]
-Mass = Annotated[
-    Literal["t", "million-lb"],
-    typer.Option("--units", help="Mass unit of the comparison. CSV and JSON are always in tonnes."),
-]
-Workers = Annotated[
-    int | None, typer.Option(help="Processes to use. By default all cores, for a long study.")
-]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a study or stock key. Repeatable."),
-]
-
-
-def _overrides(texts: list[str] | None) -> dict[str, Any]:
-    from crabsim.config.document import parse_override
-
-    return dict(map(parse_override, texts or []))
 
 
 def _print_run(performance: "pl.DataFrame", db: Path, form: Format, units: str) -> None:
@@ -73,37 +64,41 @@ def _options(
 
 @app.command("list")
 def list_(form: As = "table") -> None:
-    """List the installed stocks, studies and models."""
+    """List the installed stocks, studies, models and papers."""
     print_table(crabsim.available(), form)
 
 
 @app.command()
 def describe(
-    stock: Annotated[str, typer.Argument(help="A bundled name or a file.")], form: As = "table"
+    stock: NameOrFile,
+    by_cell: Annotated[
+        bool, typer.Option("--by-cell", help="Show the value in each cell.")
+    ] = False,
+    form: As = "table",
 ) -> None:
     """Show a stock's parameters, with their units, tags and sources."""
-    parameters = crabsim.describe(stock)
-    print_table(parameters.drop("value") if form == "table" else parameters, form)
+    table = crabsim.describe(stock, by_cell=by_cell)
+    print_table(table.drop("value", strict=False) if form == "table" else table, form, len(table))
 
 
 @app.command()
 def check(
-    stock_or_study: Annotated[str, typer.Argument(help="A bundled name or a file.")],
+    stock_or_study: NameOrFile,
     overrides: Set = None,
     form: As = "table",
 ) -> None:
     """Check a stock or a study without running it, and list its cases."""
-    cases = crabsim.check(stock_or_study, overrides=_overrides(overrides))
+    cases = crabsim.check(stock_or_study, overrides=parse_overrides(overrides))
     print_table(cases, form)
     print(f"No problem found in {stock_or_study}.", file=sys.stderr)
 
 
 @app.command()
 def run(
-    study: Annotated[str, typer.Argument(help="A bundled name or a file.")],
-    replicates: Annotated[int | None, typer.Option(help="Replicates of each case.")] = None,
+    study: NameOrFile,
+    replicates: Replicates = None,
     years: Annotated[int | None, typer.Option(help="Years to keep, after any burn-in.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Seed of the random streams.")] = None,
+    seed: Seed = None,
     overrides: Set = None,
     workers: Workers = None,
     db: Db = DEFAULT_DB,
@@ -116,7 +111,7 @@ def run(
         replicates=replicates,
         years=years,
         seed=seed,
-        overrides=_overrides(overrides),
+        overrides=parse_overrides(overrides),
         db=db,
         workers=workers,
         progress=True,

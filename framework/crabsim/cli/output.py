@@ -12,7 +12,7 @@ MAX_TABLE_ROWS = 200
 _WRAP_ABOVE = 40
 
 
-def print_table(frame: "pl.DataFrame", form: Format) -> None:
+def print_table(frame: "pl.DataFrame", form: Format, most: int = MAX_TABLE_ROWS) -> None:
     """CSV and JSON hold every row and digit. The table for people is rounded, and cut if long."""
     import json
 
@@ -30,10 +30,10 @@ def print_table(frame: "pl.DataFrame", form: Format) -> None:
         ]
         sys.stdout.write(csv_text(frame.with_columns(nested)))
     else:
-        rows = [[_cell(value) for value in row] for row in frame.head(MAX_TABLE_ROWS).iter_rows()]
+        rows = [[_cell(value) for value in row] for row in frame.head(most).iter_rows()]
         print_rows(frame.columns, rows, [kind.is_numeric() for kind in frame.dtypes])
-        if len(frame) > MAX_TABLE_ROWS:
-            print(f"The first {MAX_TABLE_ROWS} of {len(frame):,} rows; --format csv gives all.")
+        if len(frame) > most:
+            print(f"The first {most} of {len(frame):,} rows; --format csv gives all.")
 
 
 def _cell(value: object) -> str:

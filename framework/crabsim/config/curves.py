@@ -1,5 +1,6 @@
 """Curves over size that a stock file can use for any value by cell. L is a bin's midpoint."""
 
+import itertools
 from typing import Annotated, TypeAlias
 
 import attrs
@@ -70,6 +71,24 @@ class Logistic(Flat):
 
 
 @attrs.frozen(kw_only=True)
+class Steps(Flat):
+    """levels[0] below the first break, levels[1] from there to the next, and so on."""
+
+    breaks_mm: tuple[Millimetres, ...]
+    levels: tuple[float, ...]
+
+    def shape(self, cells: Cells) -> Array:
+        if len(self.levels) != len(self.breaks_mm) + 1 or sorted(self.breaks_mm) != [
+            *self.breaks_mm
+        ]:
+            raise ValueError("give rising breaks_mm, and one more level than breaks.")
+        spans = itertools.pairwise((None, *self.breaks_mm, None))
+        shares = np.hstack([cells.share_between(*span) for span in spans])
+        values: Array = shares @ np.array(self.levels)[:, None]
+        return values
+
+
+@attrs.frozen(kw_only=True)
 class Gamma(Flat):
     """Each bin's share of a gamma distribution of L - origin, rescaled to sum to ``times``."""
 
@@ -94,5 +113,6 @@ CURVES: dict[str, type[Flat]] = {
     "polynomial": Polynomial,
     "power": Power,
     "logistic": Logistic,
+    "steps": Steps,
     "gamma": Gamma,
 }

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import attrs
 
 from crabsim import units
-from crabsim.config.document import BadValue, Key, Table, as_text, dotted, leaves
+from crabsim.config.document import BadValue, Document, Key, Origin, Table, as_text, dotted, leaves
 from crabsim.config.structure import range_of, structure
 from crabsim.errors import suggest
 from crabsim.stock import Stock
@@ -39,8 +39,22 @@ class Parameter(NamedTuple):
     source: str | None
 
 
-def source_of(key: str, sources: list[Source]) -> Source | None:
+def _source_of(key: str, sources: list[Source]) -> Source | None:
     return next((source for source in reversed(sources) if source.covers(key)), None)
+
+
+def change(stock: Document, changes: Table, origin: Origin, sources: list[Source]) -> Document:
+    """Change a stock, and its sources with it: a changed value is no longer the published one."""
+    if not changes:
+        return stock
+    stock = stock.override(changes, origin)
+    for key, _ in leaves(changes):
+        source = _source_of(dotted(key), sources)
+        source = source or Source([], f"set by {dotted(origin.key) or 'the user'}")
+        stock.table.setdefault("sources", []).append(
+            {"keys": [dotted(key)], "source": source.source, "tag": source.tag}
+        )
+    return stock
 
 
 def check_sources(sources: list[Source], keys: Iterable[Key]) -> None:
@@ -67,7 +81,9 @@ def parameters(stock: Stock, table: Table) -> list[Parameter]:
                 defaults[name] = value
     rows = []
     for name, written in (values | defaults).items():
-        source = Source([], "the model's default") if name in defaults else source_of(name, sources)
+        source = (
+            Source([], "the model's default") if name in defaults else _source_of(name, sources)
+        )
         value, unit = _in_units(name, written, field_units)
         text = written if isinstance(written, str) else as_text(written)
         tag, note = (source.tag, source.source) if source else (None, None)

@@ -15,7 +15,7 @@ from crabsim.config.by_cell import by_cell
 from crabsim.config.curves import Millimetres
 from crabsim.config.document import BadValue, Document, Key, Origin, Table, dotted, leaves, under
 from crabsim.config.files import read_toml
-from crabsim.config.sources import Source, check_sources
+from crabsim.config.sources import Source, change, check_sources
 from crabsim.config.structure import structure
 from crabsim.engine.dispatch import FLEET_HOOKS, hooks_of
 from crabsim.errors import suggest
@@ -54,22 +54,36 @@ class _StockFile:
     quantities: dict[str, Any]
     title: str = ""
     mating_time_yr: TimeOfYear = 0.0
+    recruit_age_years: Annotated[float, Range(0, 50, "years")] | None = None
     history: dict[str, dict[str, Any]] = attrs.Factory(dict)
     reference: Reference | None = None
     fleets: dict[str, dict[str, Any]] = attrs.Factory(dict)
+    assessments: dict[str, dict[str, Any]] = attrs.Factory(dict)
     sources: list[Source] = attrs.Factory(list)
 
 
 def read_stock(name_or_path: str, catalog: Catalog, folder: Path) -> tuple[str, Document]:
     """Find and read a stock file, and name the stock after it or, for stock.toml, its folder."""
     path = catalog.find("stock", name_or_path, folder)
-    document = Document(read_toml(path), Origin(str(path)))
-    with document.blame():
+    name = path.resolve().parent.name if path.name == "stock.toml" else path.stem
+    return name, _read(path, catalog, ())
+
+
+def _read(path: Path, catalog: Catalog, built_on_it: tuple[Path, ...]) -> Document:
+    document = own = Document(read_toml(path), Origin(str(path)))
+    with own.blame():
         with under("sources"):
-            sources = structure(document.table.get("sources", []), list[Source])
+            sources = structure(own.table.get("sources", []), list[Source])
+        if "based_on" in own.table:
+            with under("based_on"):
+                base = catalog.locate("stock", structure(own.table["based_on"], str), path.parent)
+                if base.resolve() in (chain := (*built_on_it, path.resolve())):
+                    raise ValueError("a stock cannot be based on itself, directly or not.")
+            changes = {k: v for k, v in own.table.items() if k not in ("based_on", "sources")}
+            document = change(_read(base, catalog, chain), changes, own.origin, sources)
         build_stock("", document, catalog)  # first, so that a misspelt key is blamed on itself
-        check_sources(sources, (key for key, _ in leaves(document.table)))
-    return path.resolve().parent.name if path.name == "stock.toml" else path.stem, document
+        check_sources(sources, (key for key, _ in leaves(own.table)))
+    return document
 
 
 def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
@@ -92,6 +106,7 @@ def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
             name=name,
             first_year=file.first_year,
             mating_time_yr=file.mating_time_yr,
+            recruit_age_years=file.recruit_age_years,
             cells=cells,
             numbers=numbers,
             quantities=_quantities(file, cells),
@@ -99,6 +114,7 @@ def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
             reference=file.reference,
             fleets=fleets,
             models=tuple(models),
+            assessments=file.assessments,
         )
 
 
@@ -163,7 +179,7 @@ def _models(tables: Mapping[str, Table], key: Key, cells: Cells, catalog: Catalo
         name = str(fields.pop("model"))
         with under(*key, slot):
             with under("model"):
-                kind = catalog.model(name)
+                kind = catalog.get("model", name)
                 hooks_of(kind)
             instance: object = structure(fields, kind, functools.partial(by_cell, cells))
         models.append(Model(dotted((*key, slot)), name, instance, str(key[1]) if key else None))

@@ -23,7 +23,7 @@ from crabsim.config.document import (
     under,
 )
 from crabsim.config.files import read_toml
-from crabsim.config.sources import Source, check_sources, source_of
+from crabsim.config.sources import Source, change, check_sources
 from crabsim.config.stock_file import build_stock, read_stock
 from crabsim.config.structure import structure
 from crabsim.errors import InputError
@@ -54,7 +54,7 @@ def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog
     """Read a study, apply overrides to it or to its stocks, and check every case."""
     path = catalog.find("study", name_or_path, Path())
     document = Document(read_toml(path), Origin(str(path)))
-    if "sexes" in document.table:
+    if {"sexes", "based_on"} & document.table.keys():
         raise InputError(
             f'{path}: this is a stock file. Name it in a study file, as stocks = ["{path.name}"].'
         )
@@ -77,8 +77,8 @@ def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog
     for name, scenario, strategy in itertools.product(stocks, scenarios, strategies):
         stock = stocks[name]
         for changes, origin in (shared, *scenario.changes, *strategy.changes):
-            stock = _apply(stock, changes, origin, file.sources)
-        stock = _apply(stock, to_stocks, _OVERRIDE, [])
+            stock = change(stock, changes, origin, file.sources)
+        stock = change(stock, to_stocks, _OVERRIDE, [])
         built = build_stock(name, stock, catalog)
         cases.append(Case(built, scenario.name, strategy.name, stock.table))
     varied = {
@@ -166,17 +166,3 @@ def _label(point: Mapping[Key, Any]) -> str:
         f"{value if isinstance(value, str) else as_text(value)}"
         for key, value in point.items()
     )
-
-
-def _apply(stock: Document, changes: Table, origin: Origin, sources: list[Source]) -> Document:
-    """Change a stock, and its sources with it: a changed value is no longer the published one."""
-    if not changes:
-        return stock
-    stock = stock.override(changes, origin)
-    for key, _ in leaves(changes):
-        given = source_of(dotted(key), sources)
-        source = given or Source([], f"set by {dotted(origin.key) or 'an override'}")
-        stock.table.setdefault("sources", []).append(
-            {"keys": [dotted(key)], "source": source.source, "tag": source.tag}
-        )
-    return stock

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pluggy
 
+from crabsim.engine.record import Record
 from crabsim.engine.streams import Block
 from crabsim.errors import RunError, suggest
 from crabsim.hookspecs import Memory, ModelHooks
@@ -64,9 +65,9 @@ class _BoundModel:
 class Hooks:
     """One stock's models, for one block of replicates."""
 
-    def __init__(self, stock: Stock, block: Block) -> None:
+    def __init__(self, stock: Stock, block: Block, record: Record | None = None) -> None:
         self.year = stock.first_year
-        self._stock, self._block = stock, block
+        self._stock, self._block, self._record = stock, block, record
         manager = pluggy.PluginManager("crabsim")
         manager.add_hookspecs(ModelHooks)
         plugins = {model: self._bind(model) for model in stock.models}
@@ -92,6 +93,7 @@ class Hooks:
             fleet=fleet,
             rng=None,
             memory=None,
+            record=None,
             **arguments,
         )
         try:
@@ -105,6 +107,10 @@ class Hooks:
         cause = error if type(error) is ValueError else f"{type(error).__name__}: {error}"
         return RunError(f"{models} failed in hook '{hook}' in {self.year}: {cause}")
 
+    def _keep(self, model: Model, name: str, values: Any) -> None:
+        if self._record is not None:
+            self._record[f"{model.fleet or model.key}.{name}"] = values
+
     def _bind(self, model: Model) -> object:
         memory: Memory = {}
         plugin = _BoundModel()
@@ -117,7 +123,7 @@ class Hooks:
         self, model: Model, hook: str, names: tuple[str, ...], memory: Memory
     ) -> Callable[..., Any]:
         method = getattr(model.instance, hook)
-        own: dict[str, object] = {"memory": memory}
+        own: dict[str, object] = {"memory": memory, "record": functools.partial(self._keep, model)}
         if "rng" in names:
             own["rng"] = self._block.stream(self._stock.name, f"{model.key}:{hook}")
 

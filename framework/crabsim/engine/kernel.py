@@ -61,7 +61,7 @@ class Population:
     def __init__(self, stock: Stock, block: Block, years: int, keep_numbers: bool) -> None:
         self.stock = stock
         self.record = Record(stock, years, block.replicates, keep_numbers)
-        self.hooks = Hooks(stock, block)
+        self.hooks = Hooks(stock, block, self.record)
         self.accept = Accept(stock.cells, block.replicates)
         self.weights = np.hstack(list(stock.quantities.values())).T.copy()
         self.numbers = np.repeat(stock.numbers, block.replicates, axis=1)
@@ -150,7 +150,7 @@ class Population:
             self.time_yr = time_yr
 
     def fish(self, fleet: str) -> None:
-        gear = self.hooks.ask("catchability", self.accept.catchability, fleet)
+        gear = self.hooks.ask("catchability", self.accept.catchability, fleet, numbers=self.shown)
         rate = self.hooks.ask(
             "harvest_rate",
             self.accept.harvest_rate,

@@ -1,4 +1,4 @@
--- What users query is in views.sql; what each column means is in comments.toml.
+-- What users query is in ../views; what each column means is in ../comments.
 -- The large tables have no keys, which would add a third to the file. Each block is written
 -- once, in one transaction with its row in store.blocks.
 

@@ -94,3 +94,13 @@ FROM store.year_summaries s JOIN cases USING (run_id, case_id)
 WHERE complete
 GROUP BY run_id, case_id, stock, scenario, strategy, year
 ORDER BY run_id, case_id, year;
+
+CREATE OR REPLACE VIEW rebuilding_times AS
+SELECT run_id, case_id, stock, scenario, strategy,
+    min(year) FILTER (probability >= 0.1) - min(year) + 1 AS years_to_10_percent,
+    min(year) FILTER (probability >= 0.5) - min(year) + 1 AS years_to_50_percent,
+    min(year) FILTER (probability >= 0.9) - min(year) + 1 AS years_to_90_percent
+FROM rebuilding
+WHERE probability IS NOT NULL
+GROUP BY run_id, case_id, stock, scenario, strategy
+ORDER BY run_id, case_id;

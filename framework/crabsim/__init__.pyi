@@ -1,0 +1,38 @@
+"""The public API. ``__init__.py`` loads each name from the module that is given here."""
+
+from .answers import (
+    Catchability as Catchability,
+    Growth as Growth,
+    Quota as Quota,
+    Recruits as Recruits,
+)
+from .api.analysing import (
+    per_recruit as per_recruit,
+    rebuilding_analysis as rebuilding_analysis,
+    reference_points as reference_points,
+)
+from .api.inspecting import available as available, check as check, describe as describe
+from .api.papers import reproduce as reproduce
+from .api.running import repeat as repeat, run as run
+from .api.stored import delete as delete, export as export, runs as runs, sql as sql
+from .cells import Cells as Cells, Sex as Sex, total as total
+from .errors import InputError as InputError, RunError as RunError
+from .hookspecs import (
+    History as History,
+    Memory as Memory,
+    PaperCell as PaperCell,
+    Quantities as Quantities,
+    Recorder as Recorder,
+    StudyQuery as StudyQuery,
+    hookimpl as hookimpl,
+)
+from .parameters import (
+    Array as Array,
+    Crabs as Crabs,
+    Fraction as Fraction,
+    FractionByCell as FractionByCell,
+    Range as Range,
+    RateByCell as RateByCell,
+    Tonnes as Tonnes,
+)
+from .units import TONNES_PER_LB as TONNES_PER_LB

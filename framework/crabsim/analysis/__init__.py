@@ -1,0 +1,1 @@
+"""Reference points and rebuilding times, for any stock, from its own hooks."""

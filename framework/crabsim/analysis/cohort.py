@@ -1,0 +1,152 @@
+"""Per-recruit analysis: one recruit followed through the kernel, with a rate for each replicate."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from crabsim.analysis.long_run import TypicalYear
+from crabsim.answers import Catchability, Growth, Quota, Recruits
+from crabsim.cells import Cells, total
+from crabsim.engine.accept import Accept, Named
+from crabsim.engine.dispatch import Hooks
+from crabsim.engine.kernel import simulate
+from crabsim.engine.streams import Block
+from crabsim.errors import InputError
+from crabsim.hookspecs import Quantities, hookimpl
+from crabsim.parameters import Array
+from crabsim.stock import SPAWNING_BIOMASS, Model, Stock
+
+_MAX_YEARS = 1000
+_LEFT_ALIVE = 1e-10
+
+
+def first_defined(stock: Stock, preferred: str, otherwise: str) -> str:
+    return preferred if preferred in stock.quantities else otherwise
+
+
+def exploitable(stock: Stock) -> str:
+    return first_defined(stock, "exploitable_biomass_t", "legal_biomass_t")
+
+
+@attrs.frozen
+class _Cohort:
+    """Answers every hook as in the typical year, except that no more recruits come."""
+
+    year: TypicalYear
+    rates: Array
+    quota_on: str | None
+    bycatch: bool
+
+    @hookimpl
+    def mortality(self) -> Array:
+        return self.year.mortality
+
+    @hookimpl
+    def growth(self) -> Growth:
+        return self.year.growth
+
+    @hookimpl
+    def recruitment(self) -> Recruits:
+        return Recruits(0.0, self.year.recruit_shares)
+
+    @hookimpl
+    def observe(self, truth: Quantities) -> Quantities:
+        return {self.quota_on: truth[self.quota_on]} if self.quota_on else {}
+
+    @hookimpl
+    def control_rule(self, estimate: Quantities) -> Quota:
+        return Quota(self.rates * estimate[self.quota_on] if self.quota_on else 0.0)
+
+    @hookimpl
+    def catchability(self, fleet: str) -> Catchability:
+        return self.year.gear[fleet]
+
+    @hookimpl
+    def harvest_rate(
+        self, fleet: str, cells: Cells, numbers: Array, gear: Catchability, quota: Quota
+    ) -> Array | float:
+        if fleet in self.year.bycatch_rates:
+            return self.year.bycatch_rates[fleet] * self.bycatch
+        if self.quota_on is None:
+            return self.rates
+        # Fleets that retain crabs share the quota equally.
+        quota_t = quota.tonnes / (len(self.year.gear) - len(self.year.bycatch_rates))
+        available_t = total(gear.retained * cells.weight_t, numbers)
+        return np.minimum(quota_t, available_t) / np.where(available_t > 0, available_t, 1)
+
+
+@attrs.frozen
+class _Readings:
+    """Keeps each reading of the quantities. Derived ones must wait for the sums over ages."""
+
+    readings: list[Quantities] = attrs.Factory(list)
+
+    @hookimpl
+    def derived_quantities(self, quantities: Quantities) -> Quantities:
+        self.readings.append(quantities)
+        return {} if SPAWNING_BIOMASS in quantities else {SPAWNING_BIOMASS: np.zeros(())}
+
+
+def follow(
+    stock: Stock, year: TypicalYear, rates: Array, quota_on: str | None = None, bycatch: bool = True
+) -> tuple[Mapping[str, Array], Quantities]:
+    """Follow one recruit until it is gone: each series by age, and lifetime quantities at mating.
+
+    ``rates`` are harvest rates in the fishery or, with ``quota_on``, quotas as a share of that
+    quantity at the survey.
+    """
+    lowest = float(year.mortality.min())
+    if lowest * _MAX_YEARS < -np.log(_LEFT_ALIVE):
+        raise InputError(
+            f"{stock.name}: with natural mortality as low as {lowest:g} a year, a cohort lasts "
+            f"more than {_MAX_YEARS} years."
+        )
+    block, ages = Block(0, 0, len(rates)), 1 + int(-np.log(_LEFT_ALIVE) / lowest)
+    kept = _Readings()
+    models = (
+        Model("(cohort)", "per-recruit", _Cohort(year, rates, quota_on, bycatch)),
+        Model("(readings)", "per-recruit", kept),
+    )
+    cohort = attrs.evolve(stock, numbers=year.recruit_shares, reference=None, models=models)
+    (record,) = simulate([cohort], block, ages)
+    each_year = 2 if stock.mating_time_yr > 0 else 1  # the last reading of a year is at mating
+    at_mating = kept.readings[::-each_year][:ages]
+    sums = Named({name: np.sum([q[name] for q in at_mating], axis=0) for name in stock.quantities})
+    accept = Accept(stock.cells, len(rates)).derived_quantities
+    return record.series, sums | Hooks(stock, block).ask(
+        "derived_quantities", accept, quantities=sums
+    )
+
+
+def per_recruit(
+    stock: Stock, year: TypicalYear, rates: Array, quota_on: str | None
+) -> dict[str, Array]:
+    """Lifetime yield and biomass of one recruit, of either sex, at each rate.
+
+    With ``quota_on`` these are the five steps of Zheng, Siddeek, Pengilly and Woodby (2002): set a
+    quota at the survey, find the biomass left at the fishery, take the quota or all that is there,
+    sum the yield, and state it as a share of the biomass at the survey, the exploitation rate.
+    """
+    series, lifetime = follow(stock, year, rates, quota_on)
+    _, unfished = follow(stock, year, np.zeros(1), bycatch=False)
+    yield_t, surveyed_t = series["catch_t"].sum(axis=0), series[exploitable(stock)].sum(axis=0)
+    columns = {
+        "rate": rates,
+        "exploitation_rate": yield_t / np.where(surveyed_t > 0, surveyed_t, np.inf),
+        "yield_per_recruit_kg": 1000 * yield_t,
+    }
+    males = first_defined(stock, "mature_male_biomass_t", SPAWNING_BIOMASS)
+    for label, name in ("spawning", SPAWNING_BIOMASS), ("mature_male", males):
+        columns[f"{label}_biomass_per_recruit_kg"] = 1000 * lifetime[name]
+        columns[f"{label}_biomass_ratio"] = lifetime[name] / (unfished[name][0] or np.inf)
+    return columns
+
+
+def generation_time_years(stock: Stock, year: TypicalYear) -> float | None:
+    """The biomass-weighted mean age of unfished mature females (Zheng and Kruse 2000)."""
+    if stock.recruit_age_years is None:
+        return None
+    series, _ = follow(stock, year, np.zeros(1), bycatch=False)
+    by_age = series[first_defined(stock, "mature_female_biomass_t", "mature_biomass_t")][:, 0]
+    return stock.recruit_age_years + float(np.average(np.arange(len(by_age)), weights=by_age))

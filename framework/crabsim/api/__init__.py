@@ -1,0 +1,1 @@
+"""The Python API. Tables come back as polars frames."""

@@ -1,0 +1,83 @@
+"""See what is installed, and look at a stock or a study without running it."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+
+from crabsim.api.common import Overrides, PathLike, load_stock, log
+from crabsim.catalog import Catalog
+from crabsim.config.files import read_toml
+from crabsim.config.study_file import load_study
+from crabsim.engine.dispatch import hooks_of
+from crabsim.errors import InputError
+from crabsim.frames import case_frames, parameter_frame
+from crabsim.runner import try_out
+from crabsim.study import Case
+
+
+def check(stock_or_study: PathLike, *, overrides: Overrides = None) -> pl.DataFrame:
+    """Check a stock or a study as ``run`` would, store nothing, and return its cases."""
+    catalog, name = Catalog(), os.fspath(stock_or_study)
+    cases: tuple[Case, ...]
+    if name not in catalog.offers["study"] and _is_stock(name, catalog):
+        cases = (load_stock(name, overrides),)
+    else:
+        study = load_study(name, overrides or {}, catalog)
+        try_out(study)
+        cases = study.cases
+    rows = [(case.stock.name, case.scenario, case.strategy) for case in cases]
+    return pl.DataFrame(rows, schema=["stock", "scenario", "strategy"], orient="row")
+
+
+def _is_stock(name: str, catalog: Catalog) -> bool:
+    if name in catalog.offers["stock"]:
+        return True
+    return bool({"sexes", "based_on"} & read_toml(catalog.find("study", name, Path())).keys())
+
+
+def describe(stock: PathLike, *, by_cell: bool = False) -> pl.DataFrame:
+    """Every parameter of a stock, with its unit, tag and source.
+
+    With ``by_cell``, a row for each cell instead, with what every list and curve comes to there.
+    """
+    case = load_stock(stock)
+    if not by_cell:
+        return parameter_frame(case)
+    arrays = {"numbers": case.stock.numbers} | {
+        f"{model.key}.{name}": value
+        for model in case.stock.models
+        for name, value in attrs.asdict(model.instance, recurse=False).items()
+        if isinstance(value, np.ndarray)
+    }
+    columns = {name: values[:, 0] for name, values in arrays.items()}
+    return case_frames(case)["cells"].drop("cell").hstack(pl.DataFrame(columns))
+
+
+def available() -> pl.DataFrame:
+    """The stocks, studies, models and papers that the installed plugins offer."""
+    catalog = Catalog()
+    for problem in catalog.broken:
+        log.warning(problem)
+    rows = [
+        (kind, name, plugin, _about(kind, offer))
+        for kind, offers in catalog.offers.items()
+        for name in sorted(offers)
+        for plugin, offer in offers[name].items()
+        if kind != "published"
+    ]
+    return pl.DataFrame(rows, schema=["kind", "name", "plugin", "about"], orient="row")
+
+
+def _about(kind: str, offer: Any) -> str:
+    try:
+        if isinstance(offer, Path):
+            return str(read_toml(offer).get("title", ""))
+        summary = (inspect.getdoc(offer) or "").partition("\n")[0]
+        return f"{', '.join(hooks_of(offer))}: {summary}" if kind == "model" else summary
+    except (InputError, ValueError) as error:
+        return f"Broken: {error}"

@@ -1,0 +1,5 @@
+"""Commands that fit assessments."""
+
+import typer
+
+app = typer.Typer()

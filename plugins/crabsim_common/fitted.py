@@ -1,0 +1,3 @@
+"""Models for stocks that come from a fit."""
+
+MODELS: dict[str, type] = {}

@@ -1,0 +1,33 @@
+"""The survey and quota of hair crab off eastern Hokkaido (Yamaguchi et al. 2002)."""
+
+from typing import Annotated
+
+import attrs
+
+import crabsim
+from crabsim import Fraction, Memory, Quantities, Quota, Range, Tonnes
+from crabsim_common.survey import PotIndex
+
+
+@attrs.frozen(kw_only=True)
+class PotSurvey(PotIndex):
+    """A pot survey that sees both shells together, as catch per pot: U = q (new + old)."""
+
+    q: Annotated[float, Range(0, 1, above_low=True)]
+
+    def catchabilities(self) -> tuple[float, float]:
+        return self.q, self.q
+
+
+@attrs.frozen(kw_only=True)
+class LastYearsSurvey:
+    """A fixed share of the legal biomass that the previous year's survey found."""
+
+    rate: Fraction
+    first_quota: Tonnes
+
+    @crabsim.hookimpl
+    def control_rule(self, estimate: Quantities, memory: Memory) -> Quota:
+        quota_t = memory.get("next_quota_t", self.first_quota)
+        memory["next_quota_t"] = self.rate * estimate["legal_biomass_t"]
+        return Quota(quota_t)

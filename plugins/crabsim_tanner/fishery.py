@@ -1,0 +1,63 @@
+"""The harvest strategy and the bycatch of Tanner crab (Zheng and Kruse 2000)."""
+
+import attrs
+import numpy as np
+
+import crabsim
+from crabsim import Array, Catchability, Cells, Fraction, Memory, Quantities, Quota, Tonnes
+from crabsim_common.arithmetic import share_of
+
+
+@attrs.frozen(kw_only=True)
+class FemaleBiomassRule:
+    """A harvest rate on molting mature males that steps with female biomass, halved on reopening.
+
+    quota = min(rate x molting mature males, legal_cap x exploitable males) x their mean weight
+
+    The rate is 0 under ``threshold``, ``low_rate`` up to ``high_from``, then ``high_rate``. A quota
+    under the smallest closes the fishery. After that test, the quota is multiplied by
+    ``reopening_share`` if last year's female biomass was under the threshold.
+    """
+
+    threshold: Tonnes
+    low_rate: Fraction
+    high_from: Tonnes
+    high_rate: Fraction
+    legal_cap: Fraction
+    smallest_quota: Tonnes = 0.0
+    reopening_share: Fraction = 1.0
+    under_threshold_before: bool = False
+
+    @crabsim.hookimpl
+    def control_rule(self, estimate: Quantities, memory: Memory) -> Quota:
+        females_t = estimate["mature_female_biomass_t"]
+        under = females_t < self.threshold
+        rate = np.where(females_t >= self.high_from, self.high_rate, self.low_rate) * ~under
+        crabs = rate * estimate["molting_mature_males"]
+        share = share_of(crabs, estimate["exploitable_males"], self.legal_cap)
+        quota_t = share * estimate["exploitable_biomass_t"]
+        quota_t *= quota_t >= self.smallest_quota
+        reopening = memory.get("under", self.under_threshold_before)
+        memory["under"] = under
+        return Quota(np.where(reopening, self.reopening_share * quota_t, quota_t))
+
+
+@attrs.frozen(kw_only=True)
+class BycatchBySex:
+    """Gear that keeps nothing, and whose catch has a fixed share of males at any sex ratio.
+
+    Within a sex, every crab is as likely to be caught as the next.
+    """
+
+    male_share: Fraction
+    handling_mortality: Fraction
+
+    @crabsim.hookimpl
+    def catchability(self, cells: Cells, numbers: Array) -> Catchability:
+        is_male = (cells.sex == "male").astype(float)
+        # In the ratio share / abundance, but finite when a sex has died out.
+        male = self.male_share * crabsim.total(1 - is_male, numbers)
+        female = (1 - self.male_share) * crabsim.total(is_male, numbers)
+        larger = np.maximum(male, female)
+        discarded = np.where(is_male, share_of(male, larger), share_of(female, larger))
+        return Catchability(0 * is_male, discarded, self.handling_mortality)
