@@ -36,3 +36,8 @@ def crabsim_models() -> dict[str, type]:
         **fitted.MODELS,
         **pots.MODELS,
     }
+
+
+@crabsim.hookimpl
+def crabsim_fit_methods() -> dict[str, type]:
+    return fitted.METHODS
