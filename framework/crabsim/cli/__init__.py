@@ -3,11 +3,11 @@
 import logging
 import sys
 
-from crabsim.cli import analysis, field, fit
+from crabsim.cli import analysis, field, fit, report
 from crabsim.cli.commands import app
 from crabsim.errors import InputError, RunError
 
-for commands in analysis, fit, field:
+for commands in analysis, fit, field, report:
     app.add_typer(commands.app)
 
 

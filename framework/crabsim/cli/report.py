@@ -1,0 +1,5 @@
+"""The command that writes reports."""
+
+import typer
+
+app = typer.Typer()
