@@ -86,7 +86,7 @@ def test_an_unchanging_answer_is_asked_for_once_a_block(install):
     crabsim.run(study("[set.extra]\nmodel = 'mine'", replicates=8, years=20))
     from outside import calls
 
-    assert len(calls) == 1 + 2  # the trial, and two blocks
+    assert len(calls) == 3 + 2  # the trials, and two blocks
 
 
 def test_growth_and_gear_may_differ_by_replicate(install):
@@ -145,7 +145,9 @@ def test_a_model_that_fails_later_fails_only_its_own_case(install, cli):
     install(plugin(hook("mortality(self, year)", "return 1 / (1997 - year)")))
     result = cli("run", study("[strategies.bad.extra]\nmodel = 'mine'\n[strategies.good]"))
     assert result.code == 1
-    assert "model 'mine' at 'extra' failed in hook 'mortality' in 1997" in result.err
+    assert (
+        "model 'mine' at 'extra' (plugin outside) failed in hook 'mortality' in 1997" in result.err
+    )
     assert crabsim.runs()["status"].to_list() == ["failed"]
     assert crabsim.sql("FROM performance")["strategy"].to_list() == ["good"]
     assert "ZeroDivisionError" in crabsim.sql("FROM cases WHERE NOT complete")["error"].item()
@@ -167,4 +169,4 @@ def test_a_plugin_is_listed_and_its_version_stored(install):
     install(plugin(hook("mortality(self)", "return 0")))
     assert crabsim.available().filter(pl.col("plugin") == "outside")["name"].to_list() == ["mine"]
     crabsim.run(study())
-    assert '"outside": "1.2"' in crabsim.sql("FROM runs")["versions"].item()
+    assert '"outside": "1.2 code ' in crabsim.sql("FROM runs")["versions"].item()

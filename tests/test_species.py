@@ -50,9 +50,8 @@ def test_snow_males_grow_by_their_increment():
     cells = stock("snow").cells
     size_mm = cells.sexes["male"].size_mm
     grown_mm = model("snow", "growth").growth(cells).transition["male"] @ size_mm - size_mm
-    np.testing.assert_allclose(
-        grown_mm[1:14], 7 + 0.125 * size_mm[1:14], atol=0.1
-    )  # five starts, 1 mm apart
+    # Five starting sizes, 1 mm apart, stand for the whole bin.
+    np.testing.assert_allclose(grown_mm[1:14], 7 + 0.125 * size_mm[1:14], atol=0.1)
 
 
 def test_after_a_terminal_molt_new_shell_matures_come_only_from_immatures():

@@ -1,5 +1,6 @@
 """The public API. ``__init__.py`` loads each name from the module that is given here."""
 
+from .adapters import one_replicate as one_replicate
 from .answers import (
     Catchability as Catchability,
     Growth as Growth,
@@ -11,9 +12,15 @@ from .api.analysing import (
     rebuilding_analysis as rebuilding_analysis,
     reference_points as reference_points,
 )
-from .api.inspecting import available as available, check as check, describe as describe
+from .api.inspecting import (
+    assert_sound as assert_sound,
+    available as available,
+    check as check,
+    describe as describe,
+)
 from .api.papers import reproduce as reproduce
-from .api.running import repeat as repeat, run as run
+from .api.reporting import report as report
+from .api.running import repeat as repeat, resume as resume, run as run
 from .api.stored import delete as delete, export as export, runs as runs, sql as sql
 from .cells import Cells as Cells, Sex as Sex, total as total
 from .errors import InputError as InputError, RunError as RunError

@@ -1,11 +1,16 @@
 """Find the installed plugins, and the models, stocks and studies that they offer."""
 
+import functools
+import hashlib
 import importlib.metadata
+import sys
+import traceback
+import types
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
-import attrs
 import pluggy
 
 from crabsim.errors import InputError, suggest
@@ -14,15 +19,30 @@ from crabsim.hookspecs import PluginHooks
 Kind: TypeAlias = Literal["stock", "study", "model", "method", "paper", "published"]
 
 
+def digest(data: bytes) -> str:
+    """A short digest of text, the same whichever line endings it was saved with."""
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+@functools.cache  # a process goes on running the code that it imported
+def _code_digest(plugin: str) -> str:
+    package = plugin.partition(":")[0].partition(".")[0]
+    path = Path(sys.modules[package].__file__ or "")
+    files = sorted(path.parent.rglob("*.py")) if path.name == "__init__.py" else [path]
+    return digest(b"".join(file.read_bytes() for file in files if file.is_file()))
+
+
 class Catalog:
     """What the plugins of the ``crabsim`` entry-point group offer, by kind and name."""
 
-    def __init__(self) -> None:
+    def __init__(self, local: Mapping[str, str] | None = None) -> None:
+        """``local`` holds the source of a study's own plugin files, by path. It is run."""
         self.offers: dict[Kind, dict[str, dict[str, Any]]] = {
             kind: defaultdict(dict) for kind in get_args(Kind)
         }
         self.versions: dict[str, str] = {}
         self.broken: list[str] = []
+        self.local: dict[str, str] = {}
         for entry in importlib.metadata.entry_points(group="crabsim"):
             try:
                 self._add(entry.value, entry.load())
@@ -30,6 +50,32 @@ class Catalog:
                 self.broken.append(f"Plugin '{entry.value}' failed to load: {error!r}.")
             else:
                 self.versions[entry.value] = entry.dist.version if entry.dist else "unknown"
+        for path, source in (local or {}).items():
+            self.add_local(path, source)
+
+    def add_local(self, path: str, source: str) -> None:
+        """Run a plugin file, and offer each of its classes as a model under its own name."""
+        module = types.ModuleType(f"crabsim_local_{digest(source.encode())}")
+        module.__file__ = path
+        sys.modules[module.__name__] = module  # attrs looks here to resolve annotations
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == path]
+            place = f"{path}, line {lines[-1]}" if lines else path
+            raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+        for name, kind in vars(module).items():
+            if isinstance(kind, type) and kind.__module__ == module.__name__:
+                self.offers["model"][name][Path(path).name] = kind
+        self.local[path] = source
+
+    def fingerprints(self) -> dict[str, str]:
+        """The version of everything that could change a result, with a digest of its code."""
+        version = importlib.metadata.version
+        ours = {"crabsim": version("crabsim"), **self.versions}
+        coded = {name: f"{number} code {_code_digest(name)}" for name, number in ours.items()}
+        return {"numpy": version("numpy"), "scipy": version("scipy"), **coded}
 
     def _add(self, plugin: str, module: object) -> None:
         manager = pluggy.PluginManager("crabsim")
@@ -39,8 +85,6 @@ class Catalog:
         found: list[tuple[Kind, str, object]] = []
         for models in manager.hook.crabsim_models():
             for name, model in models.items():
-                if not attrs.has(model):
-                    raise TypeError(f"model '{name}' must be a class marked @attrs.frozen")
                 found.append(("model", name, model))
         for folders in manager.hook.crabsim_folders():
             for folder in map(Path, folders):

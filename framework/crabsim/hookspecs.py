@@ -37,8 +37,10 @@ class ModelHooks(Protocol):
         self,
         cells: Cells,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         truth: Quantities,
@@ -50,8 +52,10 @@ class ModelHooks(Protocol):
         self,
         cells: Cells,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         history: History,
@@ -63,8 +67,10 @@ class ModelHooks(Protocol):
         self,
         cells: Cells,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         truth: Quantities,
@@ -77,8 +83,10 @@ class ModelHooks(Protocol):
         self,
         cells: Cells,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         numbers: Array,
@@ -91,8 +99,10 @@ class ModelHooks(Protocol):
     def control_rule(
         self,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         estimate: Quantities,
@@ -100,12 +110,30 @@ class ModelHooks(Protocol):
         """The quota, from estimates and the manager's own memory; never from the truth."""
 
     @hookspec(firstresult=True)
+    def adjust_quota(
+        self,
+        year: int,
+        years: range,
+        replicates: int,
+        rng: Generator,
+        shared_rng: Generator,
+        memory: Memory,
+        record: Recorder,
+        estimate: Quantities,
+        quota: Quota,
+        quotas_t: Quantities,
+    ) -> Quota | None:
+        """A new quota, in the light of what the rules of all linked stocks have just set."""
+
+    @hookspec(firstresult=True)
     def catchability(
         self,
         cells: Cells,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         fleet: str,
@@ -118,8 +146,10 @@ class ModelHooks(Protocol):
         self,
         cells: Cells,
         year: int,
+        years: range,
         replicates: int,
         rng: Generator,
+        shared_rng: Generator,
         memory: Memory,
         record: Recorder,
         fleet: str,
@@ -128,6 +158,7 @@ class ModelHooks(Protocol):
         quota: Quota,
         truth: Quantities,
         estimate: Quantities,
+        harvest_rates: Quantities,
     ) -> Array | None:
         """How hard a fleet fishes: the share of fully selected crabs that it catches."""
 

@@ -1,69 +1,29 @@
-"""Run a checked study: cases, block by block, through the kernel and into the warehouse."""
+"""Run a checked study's jobs through a pool and into the warehouse. Only this process writes."""
 
 import contextlib
-import importlib.metadata
-import json
-import platform
-from collections.abc import Callable
-from pathlib import Path
+import functools
+from collections.abc import Callable, Collection
 
-import attrs
-
-from crabsim.catalog import Catalog
-from crabsim.engine.kernel import simulate
-from crabsim.engine.streams import Block
-from crabsim.errors import InputError, RunError
-from crabsim.frames import case_frames
-from crabsim.study import Study, check_size
-from crabsim.workers import simulate_study
+from crabsim.errors import RunError
+from crabsim.jobs import jobs, work
+from crabsim.parallel import Pool
+from crabsim.study import Study
 from crabsim_warehouse import RunWriter, WarehouseError
 
 
-def versions(catalog: Catalog) -> dict[str, str]:
-    """The versions of everything that could change a result."""
-    packages = {name: importlib.metadata.version(name) for name in ("crabsim", "numpy", "scipy")}
-    return {"python": platform.python_version(), **packages, **catalog.versions}
-
-
-def try_out(study: Study) -> None:
-    """Ask every hook of every case for a first year, so that a fault shows before the run."""
-    cells = max(len(case.stock.cells) for case in study.cases)
-    check_size(study.name, len(study.cases), study.settings, cells)
-    for case in study.cases:
-        # With as many replicates as cells, an array by cell could pass for one by replicate.
-        replicates = 2 if len(case.stock.cells) == 3 else 3
-        try:
-            simulate([case.stock], Block(study.settings.seed, 0, replicates), years=1)
-        except RunError as error:
-            raise InputError(f"{study.name}: {case}: {error}") from error
-
-
-def run_study(
-    study: Study, catalog: Catalog, db: Path, workers: int, advance: Callable[[], None]
-) -> int:
-    """Store a run and return its number. A case that fails does not stop the others."""
-    settings = attrs.asdict(study.settings)
-    row = {name: settings[name] for name in ("seed", "replicates", "years", "keep")} | {
-        "study": study.name,
-        "title": study.title,
-        "config": study.config(),
-        "versions": json.dumps(versions(catalog)),
-    }
-    writer = RunWriter(db, row, [case_frames(case) for case in study.cases])
+def complete_run(
+    study: Study,
+    writer: RunWriter,
+    pool: Pool,
+    stored: Collection[tuple[int, int]],
+    advance: Callable[[], None],
+) -> None:
+    """Simulate and store every block that is not yet stored, and set the run's last status."""
     failures: dict[int, str] = {}
     status, error = "failed", None
     try:
         try:
-            with contextlib.closing(simulate_study(study, workers)) as outcomes:
-                for case_id, outcome in outcomes:
-                    if isinstance(outcome, RunError):
-                        failures.setdefault(case_id, f"{study.cases[case_id - 1]}: {outcome}")
-                    else:
-                        writer.add(case_id, outcome)
-                    advance()
-            if failures:
-                first = next(iter(failures.values()))
-                raise RunError(f"{len(failures)} of {len(study.cases)} cases failed, first {first}")
+            _stream(study, writer, pool, stored, advance, failures)
             status = "complete"
         except KeyboardInterrupt:
             status = "interrupted"
@@ -74,5 +34,29 @@ def run_study(
         finally:
             writer.finish(status, error, failures)
     except (RunError, WarehouseError) as failure:
-        raise RunError(f"Run {writer.run_id} in {db} is not complete: {failure}") from failure
-    return writer.run_id
+        hint = "" if failures else f" `crabsim resume {writer.run_id}` will complete it."
+        raise RunError(f"Run {writer.run_id} is not complete: {failure}{hint}") from failure
+
+
+def _stream(
+    study: Study,
+    writer: RunWriter,
+    pool: Pool,
+    stored: Collection[tuple[int, int]],
+    advance: Callable[[], None],
+    failures: dict[int, str],
+) -> None:
+    """A case that fails is noted and left, and the others go on."""
+    left = (job for job in jobs(study, stored) if job.case_ids[0] not in failures)
+    simulate = work if pool.executor else functools.partial(work, study=study)
+    with contextlib.closing(pool.map(simulate, left)) as outcomes:
+        for case_ids, outcome in outcomes:
+            if isinstance(outcome, RunError):
+                for case_id in case_ids:
+                    failures.setdefault(case_id, f"{study.cases[case_id - 1]}: {outcome}")
+            else:
+                writer.add(dict(zip(case_ids, outcome, strict=True)))
+            advance()
+    if failures:
+        first = next(iter(failures.values()))
+        raise RunError(f"{len(failures)} of {len(study.cases)} cases failed, first {first}")

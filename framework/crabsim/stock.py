@@ -31,9 +31,10 @@ class Model:
     name: str
     instance: Any
     fleet: str | None = None
+    plugin: str = "crabsim"
 
     def __str__(self) -> str:
-        return f"model '{self.name}' at '{self.key}'"
+        return f"model '{self.name}' at '{self.key}' (plugin {self.plugin})"
 
 
 @attrs.frozen(eq=False)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import attrs
@@ -28,6 +29,7 @@ class Settings:
     keep: Literal["summaries", "years", "sizes"] = "years"
     horizons_years: list[Annotated[int, Range(1, 10_000)]] = attrs.Factory(list)
     block_replicates: Annotated[int, Range(1, 4096)] = 256
+    linked: bool = False
 
     def blocks(self) -> list[Block]:
         """The last block is simulated whole too, so that more replicates never change the first."""
@@ -57,6 +59,16 @@ class Study:
     settings: Settings
     cases: tuple[Case, ...]
     notes: tuple[str, ...] = ()
+    plugins: Mapping[str, str] = attrs.Factory(dict)  # the source of local plugin files, by path
+    files: Mapping[str, str] = attrs.Factory(dict)  # the digests of stock files, by path
+
+    def groups(self) -> list[tuple[int, ...]]:
+        """The numbers of the cases that advance together: each alone, unless stocks are linked."""
+        groups: dict[object, list[int]] = {}
+        for case_id, case in enumerate(self.cases, start=1):
+            key = (case.scenario, case.strategy) if self.settings.linked else case_id
+            groups.setdefault(key, []).append(case_id)
+        return [tuple(group) for group in groups.values()]
 
     def config(self) -> str:
         """Everything that decides the results, as JSON that needs no other file."""
@@ -64,7 +76,8 @@ class Study:
             {"stock": c.stock.name, "scenario": c.scenario, "strategy": c.strategy, "file": c.table}
             for c in self.cases
         ]
-        return json.dumps({"settings": attrs.asdict(self.settings), "cases": cases})
+        code = {"plugins": self.plugins, "files": self.files}
+        return json.dumps({"settings": attrs.asdict(self.settings), "cases": cases, **code})
 
 
 def check_size(place: str, cases: int, settings: Settings, cells: int = 0) -> None:

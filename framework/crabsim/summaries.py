@@ -26,6 +26,8 @@ def summarise_replicates(
         "sd_spawning_biomass_t": biomass_t.std(axis=0),
         "final_spawning_biomass_t": biomass_t[-1],
         "mean_mature_biomass_t": series["mature_biomass_t"].mean(axis=0),
+        "catch_change_t": np.abs(np.diff(catch_t, axis=0)).sum(axis=0)
+        / (len(catch_t) - 1 or np.nan),
         "closure_rate": closed.mean(axis=0),
         "final_closed": closed[-1],
         **_spells("closed", closed),
@@ -35,6 +37,7 @@ def summarise_replicates(
         level_t = series[reference.quantity]
         summary["risk_below_target"] = (level_t < reference.target).mean(axis=0)
         summary["risk_below_limit"] = (level_t < reference.limit).mean(axis=0)
+        summary["biomass_to_target"] = level_t.mean(axis=0) / (reference.target or np.nan)
         summary["rebuilt"] = series["rebuilt"][-1]
     return summary
 

@@ -1,13 +1,14 @@
 """Models that several species use."""
 
 import crabsim
-from crabsim_common import fitted, pots
+from crabsim_common import federal, fitted, links, pots, stress
 from crabsim_common.fleets import BycatchCap, FixedEffort, Selectivity, SlidingBycatchCap, TakeQuota
 from crabsim_common.growth import GammaGrowth, MatrixGrowth
 from crabsim_common.mortality import ConstantMortality, MortalitySpells
 from crabsim_common.recruitment import FlatToppedRicker, ResampledRecruitment, Ricker
 from crabsim_common.recruitment_noise import RecruitmentNoise
 from crabsim_common.rules import ClosedUntilRebuilt, FixedRate
+from crabsim_common.sliding import SlidingScale
 from crabsim_common.spawning import EffectiveSpawningBiomass
 from crabsim_common.survey import LognormalStart, LognormalSurvey
 
@@ -32,9 +33,13 @@ def crabsim_models() -> dict[str, type]:
         "ricker": Ricker,
         "selectivity": Selectivity,
         "sliding-bycatch-cap": SlidingBycatchCap,
+        "sliding-scale": SlidingScale,
         "take-quota": TakeQuota,
+        **federal.MODELS,
         **fitted.MODELS,
+        **links.MODELS,
         **pots.MODELS,
+        **stress.MODELS,
     }
 
 

@@ -11,7 +11,7 @@ _OLD_SHELL_SHARES = (0.20, 0.20, 0.23, 0.24)
 
 def hair_2002(query: StudyQuery) -> Iterator[PaperCell]:
     """Yamaguchi, Ueda, Kanno and Matsuishi 2002, Table 2."""
-    cells = crabsim.describe("hair", by_cell=True).filter(shell="new")
+    cells = crabsim.describe("hair", show="cells").filter(shell="new")
     rows = cells.select("lower_mm", "upper_mm", "growth.molting").rows()
     for index, (lower_mm, upper_mm, molting) in enumerate(rows):
         row = f"{lower_mm:g}-{upper_mm:g} mm"

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import re
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -29,11 +30,13 @@ def connect(
 
     If another program holds the file, wait: until ``stop`` is set, or without one for PATIENCE_S.
     """
-    if not path.exists() and not create:
-        raise WarehouseError(f"{path}: there is no such warehouse. Run a study, or give --db.")
+    if not path.exists():
+        if not create:
+            raise WarehouseError(f"{path}: there is no such warehouse. Run a study, or give --db.")
+        _create(path)
     with _attached(path, write, stop) as db:
         version, latest = schema.version(db), len(schema.MIGRATIONS)
-        if version is None or (version == 0 and not create):
+        if not version:
             raise WarehouseError(f"{path}: this database is no crabsim warehouse. Give another.")
         if version > latest:
             raise WarehouseError(
@@ -49,6 +52,24 @@ def connect(
         pass
     with connect(path, stop=stop) as db:
         yield db
+
+
+def _create(path: Path) -> None:
+    """Build it under another name, so that a crash cannot leave half of a warehouse."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".crabsim-", dir=path.absolute().parent) as folder:
+            with _attached(Path(folder, "new"), True, None) as db:
+                schema.migrate(db, 0)
+                db.execute("CHECKPOINT")
+            try:
+                path.hardlink_to(Path(folder, "new"))  # unlike a rename, never replaces a rival's
+            except OSError:  # a rival came first, or the file system has no links
+                if not path.exists():
+                    Path(folder, "new").rename(path)
+    except OSError as error:
+        raise WarehouseError(
+            f"{path}: cannot create a warehouse here: {error.strerror}."
+        ) from error
 
 
 @contextlib.contextmanager

@@ -20,14 +20,14 @@ def now() -> datetime.datetime:
     return datetime.datetime.now(datetime.UTC).replace(tzinfo=None, microsecond=0)
 
 
-def version(db: DuckDBPyConnection) -> int | None:
-    """The schema version: 0 for an empty database, and None for one that is no warehouse."""
+def version(db: DuckDBPyConnection) -> int:
+    """The schema version, or 0 for a database that is no warehouse."""
     relations = db.execute(
         "SELECT table_schema, table_name FROM information_schema.tables "
         "WHERE table_catalog = current_database()"
     ).fetchall()
     if not {("store", "migrations"), ("store", "runs")} <= set(relations):
-        return None if relations else 0
+        return 0
     return int(db.execute("SELECT max(version) FROM store.migrations").fetchall()[0][0])
 
 

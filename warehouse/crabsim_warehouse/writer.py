@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 import duckdb
+import numpy as np
 import polars as pl
 
 from crabsim_warehouse.connection import WarehouseError, connect
@@ -36,24 +37,38 @@ class _Stream:
 class RunWriter:
     """Writes one run. The file is held only while a batch is flushed, on a thread of its own."""
 
-    def __init__(self, path: Path, run: Mapping[str, object], cases: Sequence[Frames]) -> None:
-        """Store the run's row and its cases, numbered from 1, with the status ``running``."""
-        self._path = path
+    def __init__(self, path: Path, run_id: int) -> None:
+        self.run_id, self._path = run_id, path
         self._stop = threading.Event()
         self._batch: Batch = []
         self._bytes, self._flushed_at = 0, time.monotonic()
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._flushing: Future[None] | None = None
-        with _transaction(path, self._stop, create=True) as db:
-            self.run_id: int = db.execute("SELECT nextval('store.run_ids')").fetchall()[0][0]
-            row = {**run, "run_id": self.run_id, "status": "running", "started_at": now()}
-            _insert(db, "runs", pl.DataFrame([row]))
-            self._insert_batch(db, list(enumerate(cases, start=1)))
 
-    def add(self, case_id: int, frames: Frames) -> None:
-        """Queue frames, by table, to be stored together or not at all."""
-        self._batch.append((case_id, frames))
-        self._bytes += int(sum(frame.estimated_size() for frame in frames.values()))
+    @classmethod
+    def start(cls, path: Path, run: Mapping[str, object], cases: Sequence[Frames]) -> "RunWriter":
+        """Store a new run's row and its cases, numbered from 1, with the status ``running``."""
+        with _transaction(path, threading.Event(), create=True) as db:
+            run_id: int = db.execute("SELECT nextval('store.run_ids')").fetchall()[0][0]
+            row = {**run, "run_id": run_id, "status": "running", "started_at": now()}
+            _insert(db, "runs", pl.DataFrame([row]))
+            _insert_batch(db, run_id, list(enumerate(cases, start=1)))
+        return cls(path, run_id)
+
+    @classmethod
+    def resume(cls, path: Path, run_id: int) -> "RunWriter":
+        """Mark a stored run as running again."""
+        with _transaction(path, threading.Event()) as db:
+            again = "status = 'running', error = NULL, finished_at = NULL"
+            db.execute(f"UPDATE store.runs SET {again} WHERE run_id = ?", [run_id])
+            db.execute("UPDATE store.cases SET error = NULL WHERE run_id = ?", [run_id])
+        return cls(path, run_id)
+
+    def add(self, blocks: Mapping[int, Frames]) -> None:
+        """Queue one block of each of some cases, by table, to be stored together or not at all."""
+        self._batch += blocks.items()
+        sizes = (frame.estimated_size() for frames in blocks.values() for frame in frames.values())
+        self._bytes += int(sum(sizes))
         if self._bytes > FLUSH_BYTES or time.monotonic() - self._flushed_at > FLUSH_SECONDS:
             self._flush()
 
@@ -91,17 +106,23 @@ class RunWriter:
         with _transaction(self._path, self._stop) as db:
             if not db.execute("FROM store.runs WHERE run_id = ?", [self.run_id]).fetchall():
                 raise WarehouseError(f"{self._path}: run {self.run_id} was deleted while it ran.")
-            self._insert_batch(db, batch)
+            # Two programs may be resuming one run. Each block is stored by the first alone.
+            stored = "SELECT case_id, block FROM store.blocks WHERE run_id = ?"
+            done = set(db.execute(stored, [self.run_id]).fetchall())
+            new = [item for item in batch if (item[0], item[1]["blocks"]["block"][0]) not in done]
+            _insert_batch(db, self.run_id, new)
 
-    def _insert_batch(self, db: duckdb.DuckDBPyConnection, batch: Batch) -> None:
-        tables = defaultdict(list)
-        for case_id, frames in batch:
-            for table, frame in frames.items():
-                keyed = frame.with_columns(run_id=self.run_id, case_id=case_id)
-                # Stocks differ in their columns and list lengths, so group what can be joined.
-                tables[table, tuple(frame.schema.items())].append(keyed)
-        for (table, _), alike in tables.items():
-            _insert(db, table, pl.concat(alike, rechunk=True))
+
+def _insert_batch(db: duckdb.DuckDBPyConnection, run_id: int, batch: Batch) -> None:
+    tables = defaultdict(list)
+    for case_id, frames in batch:
+        for table, frame in frames.items():
+            # Stocks differ in their columns and list lengths, so group what can be joined.
+            tables[table, tuple(frame.schema.items())].append((case_id, frame))
+    for (table, _), alike in tables.items():
+        case_ids = np.repeat([case_id for case_id, _ in alike], [len(frame) for _, frame in alike])
+        rows = pl.concat([frame for _, frame in alike], rechunk=True)
+        _insert(db, table, rows.with_columns(run_id=run_id, case_id=pl.Series(case_ids)))
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from crabsim.errors import InputError
 from crabsim.parameters import Array
 from crabsim.stock import SPAWNING_BIOMASS, Stock
 
+MSY_POINTS = ("msy_t", "msy_se_t", "harvest_rate_msy", "spawning_biomass_msy_t")
 _FINE_RATES = np.linspace(0, 1, 1001)
 
 

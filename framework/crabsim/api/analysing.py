@@ -7,7 +7,6 @@ from crabsim.analysis import cohort, long_run, points, rebuilding
 from crabsim.api.common import Overrides, PathLike, load_stock, log
 from crabsim.api.running import stored_study
 from crabsim.api.stored import sql
-from crabsim.catalog import Catalog
 from crabsim.defaults import DEFAULT_DB
 from crabsim.errors import InputError
 from crabsim.progress import progress_bar
@@ -34,7 +33,7 @@ def rebuilding_analysis(
     """For each case of a run: years to rebuild, Tmin, Tmax, and whether Ttarget lies between."""
     if not 0 < probability <= 1:
         raise InputError(f"probability = {probability:g}: must be above 0 and at most 1, as 0.5.")
-    study = stored_study(run_id, db, Catalog())
+    study, _ = stored_study(run_id, db)
     times = sql(
         """
         FROM rebuilding_times JOIN (
@@ -49,6 +48,8 @@ def rebuilding_analysis(
         raise InputError(f"Run {run_id} has no complete case whose stock has a [reference] target.")
     if study.settings.burn_in_years:
         raise InputError(f"Run {run_id} has a burn-in, in which it may rebuild. Run it without.")
+    if study.settings.linked:
+        raise InputError(f"Run {run_id} links its stocks, and Tmin is for a stock alone.")
     for note in study.notes:
         log.warning(note)
     rows = []

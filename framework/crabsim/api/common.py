@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from crabsim.catalog import Catalog
-from crabsim.config.document import Origin
+from crabsim.config.document import Document, Origin
+from crabsim.config.includes import include_files
 from crabsim.config.sources import change
 from crabsim.config.stock_file import build_stock, read_stock
 from crabsim.errors import InputError
-from crabsim.runner import try_out
 from crabsim.study import Case, Settings, Study
+from crabsim.trials import try_out
 from crabsim_warehouse import WarehouseError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -33,7 +34,8 @@ def load_stock(stock: PathLike, overrides: Overrides = None) -> Case:
     """A stock by name or path, changed as asked, checked, and tried for a year."""
     catalog = Catalog()
     name, document = read_stock(os.fspath(stock), catalog, Path())
-    document = change(document, dict(overrides or {}), Origin("--set"), [])
+    changes = include_files(Document(dict(overrides or {}), Origin("--set")), Path())
+    document = change(document, changes.table, changes.origin, [])
     case = Case(build_stock(name, document, catalog), "base", "default", document.table)
     try_out(Study(os.fspath(stock), "", Settings(), (case,)))
     return case

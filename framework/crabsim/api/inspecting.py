@@ -3,7 +3,7 @@
 import inspect
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -13,25 +13,36 @@ from crabsim.api.common import Overrides, PathLike, load_stock, log
 from crabsim.catalog import Catalog
 from crabsim.config.files import read_toml
 from crabsim.config.study_file import load_study
-from crabsim.engine.dispatch import hooks_of
+from crabsim.engine.dispatch import HOOK_ARGUMENTS, hooks_of
 from crabsim.errors import InputError
 from crabsim.frames import case_frames, parameter_frame
-from crabsim.runner import try_out
-from crabsim.study import Case
+from crabsim.study import Settings, Study
+from crabsim.trials import try_thoroughly
 
 
 def check(stock_or_study: PathLike, *, overrides: Overrides = None) -> pl.DataFrame:
-    """Check a stock or a study as ``run`` would, store nothing, and return its cases."""
+    """Try every hook of a stock or a study, store nothing, and return its cases.
+
+    Beyond what ``run`` checks, this simulates up to 30 years, to find faults that come late, and
+    sees whether each unfished stock persists.
+    """
     catalog, name = Catalog(), os.fspath(stock_or_study)
-    cases: tuple[Case, ...]
     if name not in catalog.offers["study"] and _is_stock(name, catalog):
-        cases = (load_stock(name, overrides),)
+        study = Study(name, "", Settings(years=30), (load_stock(name, overrides),))
     else:
         study = load_study(name, overrides or {}, catalog)
-        try_out(study)
-        cases = study.cases
-    rows = [(case.stock.name, case.scenario, case.strategy) for case in cases]
+    try_thoroughly(study)
+    rows = [(case.stock.name, case.scenario, case.strategy) for case in study.cases]
     return pl.DataFrame(rows, schema=["stock", "scenario", "strategy"], orient="row")
+
+
+def assert_sound(stock_or_study: PathLike, *, overrides: Overrides = None) -> None:
+    """``check`` for a test suite: it fails the test with the message alone."""
+    __tracebackhide__ = True
+    try:
+        check(stock_or_study, overrides=overrides)
+    except InputError as error:
+        raise AssertionError(str(error)) from None
 
 
 def _is_stock(name: str, catalog: Catalog) -> bool:
@@ -40,14 +51,25 @@ def _is_stock(name: str, catalog: Catalog) -> bool:
     return bool({"sexes", "based_on"} & read_toml(catalog.find("study", name, Path())).keys())
 
 
-def describe(stock: PathLike, *, by_cell: bool = False) -> pl.DataFrame:
+def describe(
+    stock: PathLike, *, show: Literal["parameters", "hooks", "cells"] = "parameters"
+) -> pl.DataFrame:
     """Every parameter of a stock, with its unit, tag and source.
 
-    With ``by_cell``, a row for each cell instead, with what every list and curve comes to there.
+    ``show="hooks"`` gives the models that answer each hook instead, and ``show="cells"`` what
+    every list and curve comes to in each cell.
     """
     case = load_stock(stock)
-    if not by_cell:
+    if show == "parameters":
         return parameter_frame(case)
+    if show == "hooks":
+        rows = [
+            (hook, "adjusts" if mark["wrapper"] else "answers", m.key, m.name, m.plugin)
+            for hook in HOOK_ARGUMENTS
+            for m in case.stock.models
+            if (mark := getattr(getattr(m.instance, hook, None), "crabsim_impl", None))
+        ]
+        return pl.DataFrame(rows, ["hook", "role", "key", "model", "plugin"], orient="row")
     arrays = {"numbers": case.stock.numbers} | {
         f"{model.key}.{name}": value
         for model in case.stock.models

@@ -23,6 +23,7 @@ def reproduce(
     seed: int | None = None,
     db: PathLike = DEFAULT_DB,
     workers: int | None = 1,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> pl.DataFrame:
     """Run the studies behind a paper, or all papers, and set each published cell beside ours.
@@ -45,6 +46,7 @@ def reproduce(
             overrides=overrides,
             db=db,
             workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
         return int(performance["run_id"][0])

@@ -1,23 +1,34 @@
-"""Run studies."""
+"""Run, resume and repeat studies."""
 
 import json
 import os
+import platform
+from pathlib import Path
+from typing import Any
 
+import attrs
 import polars as pl
 
 from crabsim.api.common import Overrides, PathLike, log, warehouse_at
 from crabsim.api.stored import sql
-from crabsim.catalog import Catalog
+from crabsim.catalog import Catalog, digest
 from crabsim.config.document import Document, Origin
+from crabsim.config.files import decode
 from crabsim.config.stock_file import build_stock
 from crabsim.config.structure import structure
 from crabsim.config.study_file import load_study
 from crabsim.defaults import DEFAULT_DB
+from crabsim.errors import InputError
+from crabsim.frames import case_frames
+from crabsim.parallel import open_pool
 from crabsim.progress import progress_bar
-from crabsim.runner import run_study, try_out, versions
+from crabsim.runner import complete_run
 from crabsim.study import Case, Settings, Study
-from crabsim.workers import choose_workers
-from crabsim_warehouse import find_run
+from crabsim.trials import try_out
+from crabsim_warehouse import RunWriter, find_run
+
+# With fewer block-years than this, some five seconds' work, starting processes does not pay.
+_WORTH_PROCESSES = 10_000
 
 
 def run(
@@ -29,54 +40,138 @@ def run(
     overrides: Overrides = None,
     db: PathLike = DEFAULT_DB,
     workers: int | None = 1,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> pl.DataFrame:
     """Check a study, run it into the warehouse, and return its rows of ``performance``.
 
     ``overrides`` maps dotted keys of the study or of its stocks to new values. ``workers`` is the
-    number of processes, which never changes the results; None chooses by the size of the study.
+    number of local processes, with None choosing by the size of the study; ``scheduler`` is the
+    address of a Dask cluster. Neither changes the results.
     """
     given = {"replicates": replicates, "years": years, "seed": seed}
     changes = {**(overrides or {}), **{k: value for k, value in given.items() if value is not None}}
-    catalog = Catalog()
-    return _run(load_study(os.fspath(study), changes, catalog), catalog, db, workers, progress)
+    return _run(
+        load_study(os.fspath(study), changes, Catalog()), None, db, workers, scheduler, progress
+    )
 
 
 def repeat(
-    run_id: int, *, db: PathLike = DEFAULT_DB, workers: int | None = 1, progress: bool = False
+    run_id: int,
+    *,
+    db: PathLike = DEFAULT_DB,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
 ) -> pl.DataFrame:
-    """Run a stored run again, as a new run, from what the warehouse holds and no other file."""
-    catalog = Catalog()
-    return _run(stored_study(run_id, db, catalog), catalog, db, workers, progress)
+    """Run a stored run again, as a new run, from what the warehouse holds."""
+    study, _ = stored_study(run_id, db)
+    return _run(study, None, db, workers, scheduler, progress)
 
 
-def stored_study(run_id: int, db: PathLike, catalog: Catalog) -> Study:
-    """The study of a stored run, with a note for each version that has changed since."""
+def resume(
+    run_id: int,
+    *,
+    db: PathLike = DEFAULT_DB,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> pl.DataFrame:
+    """Complete a run that was stopped, unless its stock files or any code have changed since."""
+    study, row = stored_study(run_id, db)
+    if row["status"] == "complete":
+        log.warning("Run %d is already complete.", run_id)
+        return _performance(run_id, db)
+    edited = [
+        f"{path} has changed since run {run_id} began."
+        for path, then in study.files.items()
+        if Path(path).is_file() and digest(Path(path).read_bytes()) != then
+    ]
+    if changed := [*edited, *study.notes]:
+        raise InputError(f"Cannot resume. {changed[0]} Restore it, or start a new run.")
+    return _run(study, run_id, db, workers, scheduler, progress)
+
+
+def stored_study(run_id: int, db: PathLike) -> tuple[Study, dict[str, Any]]:
+    """A stored run's study, with a note for each piece of code that has changed, and its row."""
     with warehouse_at(db) as path:
-        stored = find_run(path, run_id)
-    config, cases = json.loads(stored["config"]), []
+        row = find_run(path, run_id)
+    config, cases = json.loads(row["config"]), []
+    catalog = Catalog(
+        {_own_copy(*plugin, run_id): plugin[1] for plugin in config["plugins"].items()}
+    )
     for case in config["cases"]:
-        document = Document(case["file"], Origin(f"run {run_id}"))
-        stock = build_stock(case["stock"], document, catalog)
+        stock = build_stock(case["stock"], Document(case["file"], Origin(f"run {run_id}")), catalog)
         cases.append(Case(stock, case["scenario"], case["strategy"], case["file"]))
-    now = versions(catalog)
+    now, used = catalog.fingerprints(), {"crabsim", "numpy", "scipy"}
+    used |= {model.plugin for case in cases for model in case.stock.models}
     notes = tuple(
-        f"Run {run_id} used {name} {then}, and this is {now.get(name)}: results may differ."
-        for name, then in json.loads(stored["versions"]).items()
-        if now.get(name) != then
+        f"Run {run_id} used {name} {then}, and this is {now.get(name)}."
+        for name, then in json.loads(row["versions"]).items()
+        if name in used and now.get(name) != then
     )
     settings = structure(config["settings"], Settings)
-    return Study(stored["study"], stored["title"], settings, tuple(cases), notes)
+    parts = settings, tuple(cases), notes, catalog.local, config["files"]
+    return Study(row["study"], row["title"], *parts), row
+
+
+def _own_copy(path: str, source: str, run_id: int) -> str:
+    """Code in a warehouse is a record. It is run only if the user has that very file."""
+    for file in Path(path), Path(Path(path).name):
+        if file.is_file() and decode(file.read_bytes()) == source:
+            return str(file.resolve())
+    raise InputError(
+        f"Run {run_id} used the plugin {path}, which has changed or is gone. Put the file as it "
+        "was in the current folder; its source is under 'plugins' in the run's config."
+    )
 
 
 def _run(
-    study: Study, catalog: Catalog, db: PathLike, workers: int | None, progress: bool
+    study: Study,
+    run_id: int | None,
+    db: PathLike,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
 ) -> pl.DataFrame:
-    workers = choose_workers(workers, study)
     try_out(study)
     for note in study.notes:
         log.warning(note)
-    steps = len(study.cases) * len(study.settings.blocks())
-    with warehouse_at(db) as path, progress_bar(study.name, steps, progress) as advance:
-        run_id = run_study(study, catalog, path, workers, advance)
+    settings, groups = study.settings, study.groups()
+    stored = set()
+    if run_id is not None:
+        stored = set(
+            sql("SELECT case_id, block FROM store.blocks WHERE run_id = ?", [run_id], db=db).rows()
+        )
+    steps = sum((g[0], block.index) not in stored for block in settings.blocks() for g in groups)
+    block_years = steps * (settings.burn_in_years + settings.years)
+    # Small blocks are chosen for models that are slow, such as an assessment in the loop.
+    long = steps > 1 and block_years * max(1, 256 / settings.block_replicates) > _WORTH_PROCESSES
+    with (
+        open_pool(workers, scheduler, long=long) as pool,
+        warehouse_at(db) as path,
+        progress_bar(study.name, steps, progress) as advance,
+    ):
+        writer = _start(study, path) if run_id is None else RunWriter.resume(path, run_id)
+        try:
+            complete_run(study, writer, pool, stored, advance)
+        except KeyboardInterrupt:
+            log.warning("Stopped. `crabsim resume %d` will complete the run.", writer.run_id)
+            raise
+    return _performance(writer.run_id, db)
+
+
+def _start(study: Study, path: Path) -> RunWriter:
+    settings = attrs.asdict(study.settings)
+    versions = {"python": platform.python_version(), **Catalog().fingerprints()}
+    row = {name: settings[name] for name in ("seed", "replicates", "years", "keep")} | {
+        "study": study.name,
+        "title": study.title,
+        "config": study.config(),
+        "versions": json.dumps(versions),
+    }
+    return RunWriter.start(path, row, [case_frames(case) for case in study.cases])
+
+
+def _performance(run_id: int, db: PathLike) -> pl.DataFrame:
     return sql("FROM performance WHERE run_id = ? ORDER BY case_id", [run_id], db=db)

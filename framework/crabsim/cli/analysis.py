@@ -12,6 +12,7 @@ from crabsim.cli.options import (
     NameOrFile,
     Replicates,
     RunId,
+    Scheduler,
     Seed,
     Set,
     Workers,
@@ -69,12 +70,19 @@ def reproduce(
     replicates: Replicates = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     db: Db = DEFAULT_DB,
     form: As = "table",
 ) -> None:
     """Run the papers' studies, and set every published cell beside ours."""
     cells = crabsim.reproduce(
-        paper, replicates=replicates, seed=seed, db=db, workers=workers, progress=True
+        paper,
+        replicates=replicates,
+        seed=seed,
+        db=db,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
     )
     print_table(cells, form, most=len(cells))
     out = sys.stdout if form == "table" else sys.stderr

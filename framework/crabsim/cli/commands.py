@@ -14,6 +14,7 @@ from crabsim.cli.options import (
     NameOrFile,
     Replicates,
     RunId,
+    Scheduler,
     Seed,
     Set,
     Workers,
@@ -71,14 +72,28 @@ def list_(form: As = "table") -> None:
 @app.command()
 def describe(
     stock: NameOrFile,
-    by_cell: Annotated[
-        bool, typer.Option("--by-cell", help="Show the value in each cell.")
-    ] = False,
+    show: Annotated[
+        Literal["parameters", "hooks", "cells"] | None,
+        typer.Option(help="One table only. The cells show what each list and curve comes to."),
+    ] = None,
     form: As = "table",
 ) -> None:
-    """Show a stock's parameters, with their units, tags and sources."""
-    table = crabsim.describe(stock, by_cell=by_cell)
+    """Show which model answers each hook, and every parameter with its unit, tag and source."""
+    if show is None and form == "table":
+        print_table(crabsim.describe(stock, show="hooks"), form)
+        print()
+    table = crabsim.describe(stock, show=show or "parameters")
     print_table(table.drop("value", strict=False) if form == "table" else table, form, len(table))
+
+
+@app.command()
+def new_stock(name: Annotated[str, typer.Argument(help="Such as my-crab.")]) -> None:
+    """Write a package, in a new folder, that offers a stock and a study to build on."""
+    from crabsim.scaffold import write_package
+
+    write_package(name)
+    print(f"Wrote {name}/. Next:")
+    print(f"  pip install -e ./{name}\n  crabsim check {name}\n  crabsim run {name}")
 
 
 @app.command()
@@ -87,7 +102,7 @@ def check(
     overrides: Set = None,
     form: As = "table",
 ) -> None:
-    """Check a stock or a study without running it, and list its cases."""
+    """Try every hook of a stock or a study before a long run, and list its cases."""
     cases = crabsim.check(stock_or_study, overrides=parse_overrides(overrides))
     print_table(cases, form)
     print(f"No problem found in {stock_or_study}.", file=sys.stderr)
@@ -101,6 +116,7 @@ def run(
     seed: Seed = None,
     overrides: Set = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     db: Db = DEFAULT_DB,
     form: As = "table",
     units: Mass = "t",
@@ -114,8 +130,23 @@ def run(
         overrides=parse_overrides(overrides),
         db=db,
         workers=workers,
+        scheduler=scheduler,
         progress=True,
     )
+    _print_run(performance, db, form, units)
+
+
+@app.command()
+def resume(
+    run_id: RunId,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    db: Db = DEFAULT_DB,
+    form: As = "table",
+    units: Mass = "t",
+) -> None:
+    """Complete a run that was stopped."""
+    performance = crabsim.resume(run_id, db=db, workers=workers, scheduler=scheduler, progress=True)
     _print_run(performance, db, form, units)
 
 
@@ -123,12 +154,14 @@ def run(
 def repeat(
     run_id: RunId,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     db: Db = DEFAULT_DB,
     form: As = "table",
     units: Mass = "t",
 ) -> None:
     """Run a stored run again from its stored settings, as a new run."""
-    _print_run(crabsim.repeat(run_id, db=db, workers=workers, progress=True), db, form, units)
+    performance = crabsim.repeat(run_id, db=db, workers=workers, scheduler=scheduler, progress=True)
+    _print_run(performance, db, form, units)
 
 
 @app.command()

@@ -20,6 +20,9 @@ Mass = Annotated[
 Workers = Annotated[
     int | None, typer.Option(help="Processes to use. By default all cores, for a long study.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a study or stock key. Repeatable."),

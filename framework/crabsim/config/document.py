@@ -5,6 +5,7 @@ import copy
 import json
 import tomllib
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import attrs
@@ -86,6 +87,7 @@ class Document:
     table: Table
     origin: Origin
     changes: tuple[tuple[Key, Origin], ...] = ()
+    files: tuple[Path, ...] = ()  # all that were read to make it
 
     def origin_of(self, key: Key) -> Origin:
         """Where the value at a key, or the latest change within it, was written."""
@@ -114,7 +116,8 @@ class Document:
                 del parent[name]
             else:
                 parent[name] = copy.deepcopy(value)
-        return Document(table, self.origin, (*self.changes, *((key, origin) for key in keys)))
+        origins = (*self.changes, *((key, origin) for key in keys))
+        return attrs.evolve(self, table=table, changes=origins)
 
     @contextlib.contextmanager
     def blame(self) -> Iterator[None]:

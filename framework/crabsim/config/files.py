@@ -22,7 +22,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot read this file: {error.strerror}.") from error
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: a stock or study file may be at most {MAX_FILE_BYTES:,} bytes.")
-    text = _decode(data)
+    text = decode(data)
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -38,7 +38,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return table
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:2]:

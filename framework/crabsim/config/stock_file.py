@@ -13,8 +13,8 @@ from crabsim.catalog import Catalog
 from crabsim.cells import Cells, make_cells
 from crabsim.config.by_cell import by_cell
 from crabsim.config.curves import Millimetres
-from crabsim.config.document import BadValue, Document, Key, Origin, Table, dotted, leaves, under
-from crabsim.config.files import read_toml
+from crabsim.config.document import BadValue, Document, Key, Table, dotted, leaves, under
+from crabsim.config.includes import read_document
 from crabsim.config.sources import Source, change, check_sources
 from crabsim.config.structure import structure
 from crabsim.engine.dispatch import FLEET_HOOKS, hooks_of
@@ -70,7 +70,7 @@ def read_stock(name_or_path: str, catalog: Catalog, folder: Path) -> tuple[str, 
 
 
 def _read(path: Path, catalog: Catalog, built_on_it: tuple[Path, ...]) -> Document:
-    document = own = Document(read_toml(path), Origin(str(path)))
+    document = own = read_document(path)
     with own.blame():
         with under("sources"):
             sources = structure(own.table.get("sources", []), list[Source])
@@ -81,6 +81,7 @@ def _read(path: Path, catalog: Catalog, built_on_it: tuple[Path, ...]) -> Docume
                     raise ValueError("a stock cannot be based on itself, directly or not.")
             changes = {k: v for k, v in own.table.items() if k not in ("based_on", "sources")}
             document = change(_read(base, catalog, chain), changes, own.origin, sources)
+            document = attrs.evolve(document, files=(*document.files, *own.files))
         build_stock("", document, catalog)  # first, so that a misspelt key is blamed on itself
         check_sources(sources, (key for key, _ in leaves(own.table)))
     return document
@@ -180,9 +181,16 @@ def _models(tables: Mapping[str, Table], key: Key, cells: Cells, catalog: Catalo
         with under(*key, slot):
             with under("model"):
                 kind = catalog.get("model", name)
-                hooks_of(kind)
+                (plugin,) = catalog.offers["model"][name]
+                try:
+                    if not attrs.has(kind):
+                        raise ValueError("mark its class @attrs.frozen.")
+                    hooks_of(kind)
+                except ValueError as error:
+                    raise ValueError(f"in plugin {plugin}, {error}") from error
             instance: object = structure(fields, kind, functools.partial(by_cell, cells))
-        models.append(Model(dotted((*key, slot)), name, instance, str(key[1]) if key else None))
+        fleet = str(key[1]) if key else None
+        models.append(Model(dotted((*key, slot)), name, instance, fleet, plugin))
     return models
 
 

@@ -2,32 +2,34 @@
 
 import difflib
 import itertools
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import attrs
 
-from crabsim.catalog import Catalog
+from crabsim.catalog import Catalog, digest
 from crabsim.config.document import (
     BadValue,
     Document,
     Key,
     Origin,
     Table,
-    as_text,
     dotted,
     leaves,
     nest,
     under,
 )
-from crabsim.config.files import read_toml
+from crabsim.config.files import decode
+from crabsim.config.includes import include_files, read_document
+from crabsim.config.relative import Relative
 from crabsim.config.sources import Source, change, check_sources
 from crabsim.config.stock_file import build_stock, read_stock
 from crabsim.config.structure import structure
-from crabsim.errors import InputError
-from crabsim.study import MAX_CASES, Case, Settings, Study, check_size
+from crabsim.config.variants import Variant, read_variants
+from crabsim.errors import InputError, suggest
+from crabsim.parameters import Range
+from crabsim.study import Case, Settings, Study, check_size
 
 _OVERRIDE = Origin("--set")
 
@@ -36,67 +38,104 @@ _OVERRIDE = Origin("--set")
 class _StudyFile(Settings):
     stocks: list[str]
     title: str = ""
+    plugins: list[str] = attrs.Factory(list)
+    start_year: Annotated[int, Range(100, 9999)] | None = None
     set: dict[str, Any] = attrs.Factory(dict)
     scenarios: dict[str, dict[str, Any]] = attrs.Factory(dict)
     strategies: dict[str, dict[str, Any]] = attrs.Factory(dict)
     sources: list[Source] = attrs.Factory(list)
 
 
-@attrs.frozen
-class _Variant:
-    """A scenario or a strategy: its name and the changes that it makes, with their origins."""
-
-    name: str
-    changes: tuple[tuple[Table, Origin], ...] = ()
-
-
 def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog) -> Study:
     """Read a study, apply overrides to it or to its stocks, and check every case."""
     path = catalog.find("study", name_or_path, Path())
-    document = Document(read_toml(path), Origin(str(path)))
+    document = read_document(path)
     if {"sexes", "based_on"} & document.table.keys():
         raise InputError(
             f'{path}: this is a stock file. Name it in a study file, as stocks = ["{path.name}"].'
         )
     to_stocks = {}
-    for key, value in leaves(overrides):
+    for key, value in leaves(include_files(Document(dict(overrides), _OVERRIDE), Path()).table):
         if _is_for_study(key):
             document = document.override(nest(key, value), Origin("override"))
         else:
             to_stocks[dotted(key)] = value
     with document.blame():
         file = structure(document.table, _StudyFile)
-        scenarios = _variants(document, "scenarios", "base", to_stocks)
-        strategies = _variants(document, "strategies", "default", to_stocks)
+        scenarios = read_variants(document, "scenarios", "base", to_stocks)
+        strategies = read_variants(document, "strategies", "default", to_stocks)
+        _run_plugins(file, catalog, path.parent)
         stocks = _read_stocks(file, catalog, path.parent)
     settings = Settings(**{name: getattr(file, name) for name in attrs.fields_dict(Settings)})
     check_size(str(path), len(stocks) * len(scenarios) * len(strategies), settings)
 
     shared = (file.set, Origin(str(path), ("set",)))
     cases = []
-    for name, scenario, strategy in itertools.product(stocks, scenarios, strategies):
-        stock = stocks[name]
-        for changes, origin in (shared, *scenario.changes, *strategy.changes):
-            stock = change(stock, changes, origin, file.sources)
-        stock = change(stock, to_stocks, _OVERRIDE, [])
-        built = build_stock(name, stock, catalog)
-        cases.append(Case(built, scenario.name, strategy.name, stock.table))
+    for name, as_filed in stocks.items():
+        absolute = Relative(name, as_filed, catalog)
+        for scenario, strategy in itertools.product(scenarios, strategies):
+            stock = as_filed
+            for layer in (shared, *scenario.changes, *strategy.changes, (to_stocks, _OVERRIDE)):
+                sources = [] if layer[1] is _OVERRIDE else file.sources
+                for changes, origin in _for_stock(name, list(stocks), *layer):
+                    stock = change(stock, absolute(changes, origin), origin, sources)
+            built = build_stock(name, stock, catalog)
+            cases.append(Case(built, scenario.name, strategy.name, stock.table))
+    with document.blame():
+        check_sources(file.sources, {key for case in cases for key, _ in leaves(case.table)})
+        if file.linked and len({case.stock.first_year for case in cases}) > 1:
+            raise BadValue(("linked",), "linked stocks must start in one year. Set start_year.")
+    notes = _notes([*scenarios, *strategies], to_stocks)
+    files = {str(f.resolve()): digest(f.read_bytes()) for s in stocks.values() for f in s.files}
+    return Study(path.stem, file.title, settings, tuple(cases), notes, catalog.local, files)
+
+
+def _for_stock(
+    name: str, names: list[str], changes: Table, origin: Origin
+) -> Iterator[tuple[Table, Origin]]:
+    """The changes to all stocks, then those under ``stock.NAME`` to this one."""
+    if not any(key.partition(".")[0] == "stock" for key in changes):
+        yield changes, origin
+        return
+    nested = Document({}, origin).override(changes, origin)
+    with nested.blame(), under("stock"):
+        by_stock = structure(nested.table["stock"], dict[str, dict[str, Any]])
+        for other in by_stock.keys() - names:
+            raise BadValue((other,), f"the study has no such stock. {suggest(other, names)}")
+    yield {key: value for key, value in nested.table.items() if key != "stock"}, origin
+    yield by_stock.get(name, {}), Origin(origin.place, (*origin.key, "stock", name))
+
+
+def _notes(variants: list[Variant], overrides: Table) -> tuple[str, ...]:
     varied = {
         dotted(key)
-        for variant in (*scenarios, *strategies)
+        for variant in variants
         for changes, origin in variant.changes
         for key, _ in leaves(changes)
         if origin.key[-1] != "grid"
     }
-    with document.blame():
-        tables = (case.table for case in cases)
-        check_sources(file.sources, {key for table in tables for key, _ in leaves(table)})
-    notes = [
-        f"{key} is overridden in every case, also where a scenario or strategy sets it."
-        for key in to_stocks
-        if key in varied
-    ]
-    return Study(path.stem, file.title, settings, tuple(cases), tuple(notes))
+    note = "is overridden in every case, also where a scenario or strategy sets it."
+    return tuple(f"{key} {note}" for key in overrides if key in varied)
+
+
+def _run_plugins(file: _StudyFile, catalog: Catalog, folder: Path) -> None:
+    for index, name in enumerate(file.plugins):
+        path = folder / name
+        if path.suffix != ".py" or not path.is_file():
+            raise BadValue(("plugins", index), f"there is no Python file at {path}.")
+        catalog.add_local(str(path.resolve()), decode(path.read_bytes()))
+
+
+def _moved(stock: Document, year: int) -> Document:
+    """The stock with its first year, and its history with it, relabelled."""
+    shift = year - int(stock.table["first_year"])
+    history = {
+        name: {str(int(past) + shift): value for past, value in values.items()}
+        for name, values in stock.table.get("history", {}).items()
+    }
+    if history:
+        stock = attrs.evolve(stock, table={**stock.table, "history": history})
+    return change(stock, {"first_year": year} if shift else {}, Origin("", ("start_year",)), [])
 
 
 def _is_for_study(key: Key) -> bool:
@@ -120,49 +159,5 @@ def _read_stocks(file: _StudyFile, catalog: Catalog, folder: Path) -> dict[str, 
             name, document = read_stock(name_or_path, catalog, folder)
             if name in stocks:
                 raise ValueError(f"a stock called '{name}' is already in the list. Rename one.")
-        stocks[name] = document
+        stocks[name] = document if file.start_year is None else _moved(document, file.start_year)
     return stocks
-
-
-def _variants(study: Document, kind: str, default: str, pinned: Table) -> list[_Variant]:
-    """Each named table is one variant or, if it has a grid, one for each point of the grid."""
-    variants: dict[str, _Variant] = {}
-    for name, table in (study.table.get(kind) or {default: {}}).items():
-        key, changes = (kind, name), dict(table)
-        place = study.origin_of(key).place
-        with under(*key):
-            if not name.strip() or not name.isprintable():
-                raise ValueError("a name must have visible characters and no control characters.")
-            axes = _axes(changes.pop("grid", {}), pinned)
-            if (count := len(variants) + math.prod(map(len, axes.values()))) > MAX_CASES:
-                raise ValueError(f"makes {count:,} {kind}; the limit is {MAX_CASES:,} cases.")
-            for values in itertools.product(*axes.values()):
-                point = dict(zip(axes, values, strict=True))
-                label = f"{name}[{_label(point)}]" if point else name
-                if label in variants:
-                    raise ValueError(f"makes '{label}' twice. Remove the repeated value.")
-                on_grid = {dotted(k): v for k, v in point.items() if dotted(k) not in pinned}
-                layers = (changes, Origin(place, key)), (on_grid, Origin(place, (*key, "grid")))
-                variants[label] = _Variant(label, layers)
-    return list(variants.values())
-
-
-def _axes(grid: object, pinned: Table) -> dict[Key, list[Any]]:
-    """The values along each axis. An override of an axis's key leaves it that one value."""
-    with under("grid"):
-        axes = dict(leaves(structure(grid, dict[str, Any])))
-    for key, values in axes.items():
-        if not isinstance(values, list) or not values:
-            raise BadValue(("grid", *key), "must be a list of the values to try, as [0.1, 0.2].")
-        if dotted(key) in pinned:
-            axes[key] = [pinned[dotted(key)]]
-    return axes
-
-
-def _label(point: Mapping[Key, Any]) -> str:
-    last = [key[-1] for key in point]
-    return ", ".join(
-        f"{key[-1] if last.count(key[-1]) == 1 else dotted(key)}="
-        f"{value if isinstance(value, str) else as_text(value)}"
-        for key, value in point.items()
-    )

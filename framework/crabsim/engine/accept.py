@@ -20,6 +20,16 @@ class Named(dict[str, Array]):
         raise ValueError(f"there is no quantity '{name}' here. {suggest(name, self)}")
 
 
+class Linked(Named):
+    """Values of the stocks that advance together, as far as this year has come."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise ValueError(
+            f"'{name}' is not known here. The study needs linked = true and that stock, and a "
+            f"fleet must fish before the one that follows it. {suggest(name, self)}"
+        )
+
+
 def _expect(answer: object, kind: type[T]) -> T:
     if not isinstance(answer, kind):
         raise ValueError(f"it must return a {kind.__name__}, not {type(answer).__name__}")
@@ -99,6 +109,9 @@ class Accept:
         quota = _expect(answer, Quota)
         tonnes = self._by_replicate(quota.tonnes, "the quota")
         return quota if tonnes is quota.tonnes else Quota(tonnes)
+
+    def adjust_quota(self, answer: object) -> Quota | None:
+        return None if answer is None else self.control_rule(answer)
 
     def catchability(self, answer: object) -> Catchability:
         gear = _expect(answer, Catchability)

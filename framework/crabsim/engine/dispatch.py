@@ -24,7 +24,7 @@ HOOK_ARGUMENTS = {
 }
 FLEET_HOOKS = ("catchability", "harvest_rate")
 # A hook that asks for nothing else must give the same answer every year.
-_UNCHANGING = {"cells", "fleet", "replicates"}
+_UNCHANGING = {"cells", "fleet", "replicates", "years"}
 
 
 @functools.cache
@@ -67,6 +67,7 @@ class Hooks:
 
     def __init__(self, stock: Stock, block: Block, record: Record | None = None) -> None:
         self.year = stock.first_year
+        self._years = record.years if record else range(self.year, self.year + 1)
         self._stock, self._block, self._record = stock, block, record
         manager = pluggy.PluginManager("crabsim")
         manager.add_hookspecs(ModelHooks)
@@ -81,6 +82,9 @@ class Hooks:
             for hook in FLEET_HOOKS:
                 self._callers[hook, fleet] = manager.subset_hook_caller(hook, others)
 
+    def answers(self, hook: str) -> bool:
+        return bool(self._callers[hook, None].get_hookimpls())
+
     def ask(
         self, hook: str, accept: Callable[[Any], T], fleet: str | None = None, **arguments: object
     ) -> T:
@@ -89,9 +93,11 @@ class Hooks:
         answer = caller(
             cells=self._stock.cells,
             year=self.year,
+            years=self._years,
             replicates=self._block.replicates,
             fleet=fleet,
             rng=None,
+            shared_rng=None,
             memory=None,
             record=None,
             **arguments,
@@ -124,8 +130,9 @@ class Hooks:
     ) -> Callable[..., Any]:
         method = getattr(model.instance, hook)
         own: dict[str, object] = {"memory": memory, "record": functools.partial(self._keep, model)}
-        if "rng" in names:
-            own["rng"] = self._block.stream(self._stock.name, f"{model.key}:{hook}")
+        for name, stock in ("rng", self._stock.name), ("shared_rng", ""):
+            if name in names:
+                own[name] = self._block.stream(stock, f"{model.key}:{hook}")
 
         def call(*values: object) -> Any:
             try:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from crabsim.answers import ROUNDING
+from crabsim.answers import ROUNDING, Quota
 from crabsim.engine import dynamics
-from crabsim.engine.accept import Accept, Named
+from crabsim.engine.accept import Accept, Linked, Named
 from crabsim.engine.dispatch import Hooks
 from crabsim.engine.record import RESERVED, Record
 from crabsim.engine.streams import Block
@@ -17,17 +17,24 @@ from crabsim.stock import REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Reference, Stoc
 
 
 def simulate(
-    stocks: Sequence[Stock], block: Block, years: int, keep_numbers: bool = False
+    stocks: Sequence[Stock],
+    block: Block,
+    years: int,
+    keep_numbers: bool = False,
+    stop_after: int | None = None,
 ) -> list[Record]:
     """Advance stocks together, from survey to survey, for one block of replicates."""
-    populations = [Population(stock, block, years, keep_numbers) for stock in stocks]
+    harvest_rates = Linked()
+    populations = [Population(each, block, years, keep_numbers, harvest_rates) for each in stocks]
     events = [(time, each, event) for each in populations for time, event in each.events()]
     events.sort(key=lambda event: event[0])
-    for index in range(years):
+    for index in range(years)[:stop_after]:
+        harvest_rates.clear()
         for population in populations:
             population.survey(index)
+        quotas_t = Linked({each.stock.name: each.apply_rule().tonnes for each in populations})
         for population in populations:
-            population.set_quota()
+            population.set_quota(quotas_t)
         for time_yr, population, fish_or_mate in events:
             population.survive_until(time_yr)
             fish_or_mate()
@@ -58,8 +65,10 @@ class Rebuilding:
 class Population:
     """One stock's state in one block, with a method for each step of the year."""
 
-    def __init__(self, stock: Stock, block: Block, years: int, keep_numbers: bool) -> None:
-        self.stock = stock
+    def __init__(
+        self, stock: Stock, block: Block, years: int, keep_numbers: bool, harvest_rates: Linked
+    ) -> None:
+        self.stock, self.harvest_rates = stock, harvest_rates
         self.record = Record(stock, years, block.replicates, keep_numbers)
         self.hooks = Hooks(stock, block, self.record)
         self.accept = Accept(stock.cells, block.replicates)
@@ -71,6 +80,7 @@ class Population:
         if start is not None:
             self.numbers[...] = start
         self._check_names()
+        self.adjusts_quota = self.hooks.answers("adjust_quota")
         if stock.reference:
             self.truly = Rebuilding(stock.reference, block.replicates)
             self.as_estimated = Rebuilding(stock.reference, block.replicates)
@@ -138,9 +148,21 @@ class Population:
             "mortality", self.accept.mortality, truth=self.truth, estimate=self.estimate
         )
 
-    def set_quota(self) -> None:
+    def apply_rule(self) -> Quota:
         rule = self.accept.control_rule
         self.quota = self.hooks.ask("control_rule", rule, estimate=self.estimate)
+        return self.quota
+
+    def set_quota(self, quotas_t: Linked) -> None:
+        if self.adjusts_quota:
+            adjusted = self.hooks.ask(
+                "adjust_quota",
+                self.accept.adjust_quota,
+                estimate=self.estimate,
+                quota=self.quota,
+                quotas_t=quotas_t,
+            )
+            self.quota = adjusted or self.quota
         self.record["quota_t"] = self.quota.tonnes
 
     def survive_until(self, time_yr: float) -> None:
@@ -160,7 +182,9 @@ class Population:
             quota=self.quota,
             truth=self.truth,
             estimate=self.estimate,
+            harvest_rates=self.harvest_rates,
         )
+        self.harvest_rates[f"{self.stock.name}.{fleet}"] = rate
         catch = dynamics.fish(self.numbers, gear, rate, self.stock.cells, self.scratch)
         record = self.record
         record["catch_t"] += catch.retained_t

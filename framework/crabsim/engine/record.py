@@ -24,6 +24,7 @@ class Record:
     def __init__(self, stock: Stock, years: int, replicates: int, keep_numbers: bool) -> None:
         self.stock = stock
         self.index = 0
+        self.years = range(stock.first_year, stock.first_year + years)
         self._shape = years, replicates
         self.series = {name: np.zeros(self._shape) for name in TALLIES}
         self.numbers = np.empty((years, len(stock.cells), replicates)) if keep_numbers else None

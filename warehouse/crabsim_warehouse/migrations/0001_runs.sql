@@ -116,6 +116,7 @@ CREATE TABLE store.replicate_summaries (
     sd_spawning_biomass_t DOUBLE,
     final_spawning_biomass_t DOUBLE,
     mean_mature_biomass_t DOUBLE,
+    catch_change_t DOUBLE,
     closure_rate DOUBLE,
     final_closed BOOLEAN,
     closed_spells INTEGER,
@@ -126,6 +127,7 @@ CREATE TABLE store.replicate_summaries (
     longest_open_spell_years INTEGER,
     risk_below_target DOUBLE,
     risk_below_limit DOUBLE,
+    biomass_to_target DOUBLE,
     rebuilt BOOLEAN
 );
 

@@ -16,24 +16,25 @@ SELECT run_id, case_id, stock, scenario, strategy, name, written, value, unit, t
 FROM store.parameters JOIN store.cases USING (run_id, case_id);
 
 CREATE OR REPLACE VIEW results AS
-SELECT run_id, case_id, stock, scenario, strategy, y.* EXCLUDE (run_id, case_id, block, other_values)
-FROM store.years y JOIN store.cases USING (run_id, case_id);
+SELECT run_id, case_id, stock, scenario, strategy,
+    y.* EXCLUDE (run_id, case_id, block, other_values), complete
+FROM store.years y JOIN cases USING (run_id, case_id);
 
 CREATE OR REPLACE VIEW quantities AS
 SELECT run_id, case_id, stock, scenario, strategy, replicate, year, name,
-    nullif(other_values[position], 'NaN'::DOUBLE) AS value
+    nullif(other_values[position], 'NaN'::DOUBLE) AS value, complete
 FROM store.years
 JOIN (
     SELECT run_id, case_id, block, unnest(other_names) AS name,
         unnest(range(1, len(other_names) + 1)) AS position
     FROM store.blocks
 ) USING (run_id, case_id, block)
-JOIN store.cases USING (run_id, case_id);
+JOIN cases USING (run_id, case_id);
 
 CREATE OR REPLACE VIEW numbers_at_size AS
 SELECT run_id, case_id, stock, scenario, strategy, replicate, year,
-    sex, maturity, shell, lower_mm, upper_mm, weight_t, crabs[cell] AS crabs
-FROM store.numbers JOIN store.cells USING (run_id, case_id) JOIN store.cases USING (run_id, case_id);
+    sex, maturity, shell, lower_mm, upper_mm, weight_t, crabs[cell] AS crabs, complete
+FROM store.numbers JOIN store.cells USING (run_id, case_id) JOIN cases USING (run_id, case_id);
 
 -- Summaries hold complete cases only: half of the replicates must not pass for all of them.
 CREATE OR REPLACE VIEW replicate_performance AS
@@ -51,6 +52,7 @@ SELECT run_id, case_id, stock, scenario, strategy, horizon_years,
     sqrt(avg(s.sd_catch_t * s.sd_catch_t) + var_pop(s.mean_catch_t)) AS sd_catch_t,
     (avg(s.mean_catch_t) - sqrt(avg(s.sd_catch_t * s.sd_catch_t) + var_pop(s.mean_catch_t))) / 2
         AS tradeoff_t,
+    avg(s.catch_change_t) / nullif(avg(s.mean_catch_t), 0) AS catch_variation,
     avg(s.closure_rate) AS closure_rate,
     stddev_samp(s.closure_rate) / sqrt(count(*)) AS closure_rate_se,
     avg(s.mean_spawning_biomass_t) AS mean_spawning_biomass_t,
@@ -58,6 +60,7 @@ SELECT run_id, case_id, stock, scenario, strategy, horizon_years,
     sqrt(avg(s.sd_spawning_biomass_t * s.sd_spawning_biomass_t) + var_pop(s.mean_spawning_biomass_t))
         / nullif(avg(s.mean_spawning_biomass_t), 0) AS cv_spawning_biomass,
     avg(s.mean_mature_biomass_t) AS mean_mature_biomass_t,
+    avg(s.biomass_to_target) AS biomass_to_target,
     avg(s.risk_below_target) AS risk_below_target,
     stddev_samp(s.risk_below_target) / sqrt(count(*)) AS risk_below_target_se,
     avg(s.risk_below_limit) AS risk_below_limit,

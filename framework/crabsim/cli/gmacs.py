@@ -1,0 +1,5 @@
+"""The command that imports a GMACS assessment."""
+
+import typer
+
+app = typer.Typer()

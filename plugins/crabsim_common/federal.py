@@ -1,0 +1,3 @@
+"""The federal control rule."""
+
+MODELS: dict[str, type] = {}

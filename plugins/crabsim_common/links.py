@@ -1,0 +1,73 @@
+"""Links between stocks that advance together."""
+
+import math
+from collections.abc import Generator
+from typing import Annotated
+
+import attrs
+import numpy as np
+
+import crabsim
+from crabsim import Array, Fraction, Memory, Quantities, Quota, Range, Recruits
+
+
+@attrs.frozen(kw_only=True)
+class FollowsEffort:
+    """A fleet whose harvest rate is in proportion to that of a fleet on a linked stock.
+
+    u = ratio x the other fleet's u, which is in proportion to its effort. ``fleet`` is written
+    STOCK.FLEET.
+    """
+
+    fleet: str
+    ratio: Fraction
+
+    @crabsim.hookimpl
+    def harvest_rate(self, harvest_rates: Quantities) -> Array:
+        return self.ratio * harvest_rates[self.fleet]
+
+
+@attrs.frozen(kw_only=True)
+class ClosesWith:
+    """Cuts the quota by a share in years when a linked stock's own rule closes its fishery."""
+
+    stock: str
+    cut: Fraction = 1.0
+
+    @crabsim.hookimpl(wrapper=True)
+    def adjust_quota(
+        self, quota: Quota, quotas_t: Quantities
+    ) -> Generator[None, Quota | None, Quota]:
+        so_far = (yield) or quota
+        return Quota(so_far.tonnes * (1 - self.cut * (quotas_t[self.stock] == 0)))
+
+
+@attrs.frozen(kw_only=True)
+class SharedSignal:
+    """Recruitment that follows one random signal in every stock that has this model at one key.
+
+    Recruits are multiplied by exp(effect x s - effect^2 / 2), which has mean 1. s is standard
+    normal, with s(t) = autocorrelation x s(t-1) + sqrt(1 - autocorrelation^2) x z.
+    """
+
+    effect: Annotated[float, Range(-3, 3)]
+    autocorrelation: Annotated[float, Range(-0.999, 0.999)] = 0.0
+
+    @crabsim.hookimpl(wrapper=True)
+    def recruitment(
+        self, shared_rng: np.random.Generator, memory: Memory, replicates: int
+    ) -> Generator[None, Recruits, Recruits]:
+        recruits = yield
+        signal, kept = shared_rng.standard_normal(replicates), self.autocorrelation
+        if memory:
+            signal = kept * memory["signal"] + math.sqrt(1 - kept**2) * signal
+        memory["signal"] = signal
+        factor = np.exp(self.effect * signal - self.effect**2 / 2)
+        return Recruits(factor * recruits.crabs, recruits.shares)
+
+
+MODELS: dict[str, type] = {
+    "closes-with": ClosesWith,
+    "follows-effort": FollowsEffort,
+    "shared-signal": SharedSignal,
+}

@@ -1,0 +1,32 @@
+"""A threshold or sliding-scale rule on the quantities that every stock defines."""
+
+import attrs
+import numpy as np
+
+import crabsim
+from crabsim import Fraction, Quantities, Quota, Tonnes
+
+
+@attrs.frozen(kw_only=True)
+class SlidingScale:
+    """A share of legal biomass that is 0 up to a threshold of mature biomass.
+
+    Above it the share is ``rate`` at once or, with ``full_from``, rises to it in a straight line.
+    """
+
+    rate: Fraction
+    threshold: Tonnes
+    full_from: Tonnes | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.full_from is not None and self.full_from <= self.threshold:
+            raise ValueError("full_from must be above threshold.")
+
+    @crabsim.hookimpl
+    def control_rule(self, estimate: Quantities) -> Quota:
+        biomass_t = estimate["mature_biomass_t"]
+        if self.full_from is None:
+            share = 1.0 * (biomass_t > self.threshold)
+        else:
+            share = np.interp(biomass_t, [self.threshold, self.full_from], [0, 1])
+        return Quota(share * self.rate * estimate["legal_biomass_t"])
