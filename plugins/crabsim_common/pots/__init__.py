@@ -1,3 +1,6 @@
 """Pots: how they catch, and the vessels that haul them."""
 
-MODELS: dict[str, type] = {}
+from crabsim_common.pots.index import SaturatingIndex
+from crabsim_common.pots.vessels import VesselFleet
+
+MODELS: dict[str, type] = {"saturating-index": SaturatingIndex, "vessel-fleet": VesselFleet}
