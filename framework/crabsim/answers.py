@@ -44,7 +44,8 @@ class Growth:
 
     ``molting`` is the chance of a molt, by cell. ``transition[sex][i, j]`` is the chance that a
     crab molting in bin i lands in bin j. ``maturing`` is the chance that an immature crab that
-    molted is now mature, by its immature cell after the molt.
+    molted is now mature, by its immature cell after the molt. In a fit, though not in a
+    simulation, a matrix may have replicates as a third axis.
     """
 
     molting: Array = attrs.field(converter=_kept)
@@ -56,7 +57,9 @@ class Growth:
         if self.maturing is not None:
             checked(self.maturing, "maturing", 1)
         for sex, matrix in self.transition.items():
-            _check_sums_to_one(matrix, -1, f"each row of the {sex} growth matrix")
+            _check_sums_to_one(
+                matrix, min(matrix.ndim - 1, 1), f"each row of the {sex} growth matrix"
+            )
 
 
 @attrs.frozen(eq=False)
@@ -73,12 +76,38 @@ class Recruits:
 
 @attrs.frozen(eq=False)
 class Quota:
-    """The retained catch that the manager allows, by replicate. Zero closes the fishery."""
+    """The retained catch that the manager allows, by replicate. Zero closes the fishery.
+
+    The rest is for ``crabsim quota`` to show: ``steps`` are named values worked out on the way,
+    and ``limits`` the most tonnes that each part of the rule allows, infinite if it allows any.
+    """
 
     tonnes: Array = attrs.field(converter=_kept)
+    steps: Mapping[str, ArrayLike] = attrs.field(factory=dict, kw_only=True)
+    limits: Mapping[str, ArrayLike] = attrs.field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         checked(self.tonnes, "the quota")
+
+    @classmethod
+    def least_of(
+        cls, limits: Mapping[str, ArrayLike], steps: Mapping[str, ArrayLike] | None = None
+    ) -> "Quota":
+        """The largest quota that every limit allows."""
+        return cls(functools.reduce(np.minimum, limits.values()), steps=steps or {}, limits=limits)
+
+    def limited(self, name: str, tonnes: ArrayLike) -> "Quota":
+        """This quota under one more limit."""
+        limits = {**self.limits, name: tonnes}
+        return Quota(np.minimum(self.tonnes, tonnes), steps=self.steps, limits=limits)
+
+    def closed_if(self, name: str, closed: ArrayLike) -> "Quota":
+        """This quota, or zero where a named condition closes the fishery."""
+        return self.limited(name, np.where(closed, 0, np.inf))
+
+    def at_least(self, smallest_t: float) -> "Quota":
+        """This quota, or zero where it is too small to open the fishery for."""
+        return self.closed_if("smallest_quota", (self.tonnes > 0) & (self.tonnes < smallest_t))
 
 
 @attrs.frozen(eq=False)

@@ -22,7 +22,7 @@ class FixedRate:
 
     @crabsim.hookimpl
     def control_rule(self, estimate: Quantities) -> Quota:
-        return Quota(tonnes=self.rate * estimate[self.of])
+        return Quota.least_of({"rate": self.rate * estimate[self.of]}, {"harvest_rate": self.rate})
 
 
 @attrs.frozen(kw_only=True)
@@ -39,7 +39,7 @@ class ClosedUntilRebuilt:
     @crabsim.hookimpl(wrapper=True)
     def control_rule(self, estimate: Quantities) -> Generator[None, Quota, Quota]:
         quota = yield
-        return Quota(quota.tonnes * estimate["rebuilt"])
+        return quota.closed_if("not_rebuilt", estimate["rebuilt"] == 0)
 
     @crabsim.hookimpl(wrapper=True)
     def harvest_rate(self, estimate: Quantities) -> Generator[None, Array, Array]:

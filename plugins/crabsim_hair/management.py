@@ -30,4 +30,5 @@ class LastYearsSurvey:
     def control_rule(self, estimate: Quantities, memory: Memory) -> Quota:
         quota_t = memory.get("next_quota_t", self.first_quota)
         memory["next_quota_t"] = self.rate * estimate["legal_biomass_t"]
-        return Quota(quota_t)
+        steps = {"next_years_quota_t": memory["next_quota_t"]}
+        return Quota.least_of({"rate_on_last_years_survey": quota_t}, steps)

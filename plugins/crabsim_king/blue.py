@@ -55,6 +55,10 @@ class SlidingRate:
     def control_rule(self, estimate: Quantities) -> Quota:
         males = estimate["mature_males"]
         relative = males / self.reference_males
-        rate = self.rate * np.minimum(relative, 1) * (relative >= self.threshold)
-        cap_t = self.legal_cap * estimate["legal_biomass_t"]
-        return Quota(np.minimum(rate * males * self.mature_weight, cap_t))
+        rate = self.rate * np.minimum(relative, 1)
+        limits = {
+            "rate_on_mature_males": rate * males * self.mature_weight,
+            "legal_cap": self.legal_cap * estimate["legal_biomass_t"],
+        }
+        quota = Quota.least_of(limits, {"share_of_reference": relative, "harvest_rate": rate})
+        return quota.closed_if("threshold", relative < self.threshold)

@@ -4,9 +4,11 @@ import itertools
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 import crabsim
-from crabsim import Crabs, Fraction, Quantities, Quota, Tonnes
+from crabsim import Array, Crabs, Fraction, Quantities, Quota, Tonnes
+from crabsim_common.arithmetic import check_rising
 
 
 @attrs.frozen
@@ -23,6 +25,34 @@ class UntilRebuilt:
 
     threshold: Tonnes
     rate: Fraction
+
+
+@attrs.frozen
+class BycatchStep:
+    """From this spawning biomass up, the bycatch limit is this."""
+
+    biomass: Tonnes
+    crabs: Crabs
+
+
+@attrs.frozen
+class BycatchLimit:
+    """The crabs that groundfish trawlers may catch next year (Zheng and Kruse 2002, Figure 1).
+
+    It is ``lowest`` while the stock is at or under either threshold. It is advice only: in a
+    simulation, bycatch is what the stock's fleets take.
+    """
+
+    lowest: Crabs
+    steps: tuple[BycatchStep, ...]
+
+    def __attrs_post_init__(self) -> None:
+        check_rising([step.biomass for step in self.steps], "steps")
+
+    def crabs(self, biomass_t: Array, depleted: NDArray[np.bool_]) -> Array:
+        levels = np.array([self.lowest, *(step.crabs for step in self.steps)])
+        reached = np.searchsorted([step.biomass for step in self.steps], biomass_t, side="right")
+        return levels[reached * ~depleted]
 
 
 @attrs.frozen(kw_only=True)
@@ -42,6 +72,7 @@ class SteppedRate:
     legal_cap: Fraction
     smallest_quota: Tonnes = 0.0
     until_rebuilt: UntilRebuilt | None = None
+    bycatch_limit: BycatchLimit | None = None
 
     def __attrs_post_init__(self) -> None:
         if any(a.biomass >= b.biomass for a, b in itertools.pairwise(self.steps)):
@@ -50,12 +81,25 @@ class SteppedRate:
     @crabsim.hookimpl
     def control_rule(self, estimate: Quantities) -> Quota:
         biomass_t, legal_males = estimate["spawning_biomass_t"], estimate["legal_males"]
-        rate = self.rate * (biomass_t > self.threshold)
+        rate, scarce = np.full_like(biomass_t, self.rate), biomass_t <= self.threshold
         for step in self.steps:
-            rate[(biomass_t >= step.biomass) & (biomass_t > self.threshold)] = step.rate
+            rate[biomass_t >= step.biomass] = step.rate
         if early := self.until_rebuilt:
-            rate = np.where(estimate["rebuilt"], rate, early.rate * (biomass_t > early.threshold))
-        crabs = np.minimum(rate * estimate["mature_males"], self.legal_cap * legal_males)
-        quota_t = estimate["legal_biomass_t"] * (crabs / np.where(legal_males > 0, legal_males, 1))
-        enough_females = estimate["mature_females"] > self.female_threshold
-        return Quota(tonnes=quota_t * (enough_females & (quota_t >= self.smallest_quota)))
+            rate = np.where(estimate["rebuilt"], rate, early.rate)
+            scarce = np.where(estimate["rebuilt"], scarce, biomass_t <= early.threshold)
+        few_females = estimate["mature_females"] <= self.female_threshold
+        weight_t = estimate["legal_biomass_t"] / np.where(legal_males > 0, legal_males, 1)
+        steps = {"harvest_rate": rate, "mean_legal_weight_kg": 1000 * weight_t}
+        if self.bycatch_limit:
+            crabs = self.bycatch_limit.crabs(biomass_t, scarce | few_females)
+            steps["next_years_bycatch_limit_crabs"] = crabs
+        limits = {
+            "rate_on_mature_males": rate * estimate["mature_males"] * weight_t,
+            "legal_cap": self.legal_cap * estimate["legal_biomass_t"],
+        }
+        return (
+            Quota.least_of(limits, steps)
+            .closed_if("biomass_threshold", scarce)
+            .closed_if("female_threshold", few_females)
+            .at_least(self.smallest_quota)
+        )

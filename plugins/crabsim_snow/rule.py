@@ -51,8 +51,10 @@ class ExploitableRate:
     @crabsim.hookimpl
     def control_rule(self, estimate: Quantities) -> Quota:
         unwanted_t = (1 - self.old_shell_share) * estimate["old_shell_legal_biomass_t"]
-        quota_t = self.rate * (estimate["legal_biomass_t"] - unwanted_t)
+        exploitable_t = estimate["legal_biomass_t"] - unwanted_t
+        steps = {"exploitable_biomass_t": exploitable_t}
+        limits = {"rate_on_exploitable_males": self.rate * exploitable_t}
         if self.cap:
-            cap_t = self.cap.rate(estimate["mature_biomass_t"]) * estimate["mature_male_biomass_t"]
-            quota_t = np.minimum(quota_t, cap_t)
-        return Quota(np.where(quota_t >= self.smallest_quota, quota_t, 0))
+            steps["cap_rate"] = self.cap.rate(estimate["mature_biomass_t"])
+            limits["cap_on_mature_males"] = steps["cap_rate"] * estimate["mature_male_biomass_t"]
+        return Quota.least_of(limits, steps).at_least(self.smallest_quota)

@@ -32,14 +32,20 @@ class FemaleBiomassRule:
     def control_rule(self, estimate: Quantities, memory: Memory) -> Quota:
         females_t = estimate["mature_female_biomass_t"]
         under = females_t < self.threshold
-        rate = np.where(females_t >= self.high_from, self.high_rate, self.low_rate) * ~under
-        crabs = rate * estimate["molting_mature_males"]
-        share = share_of(crabs, estimate["exploitable_males"], self.legal_cap)
-        quota_t = share * estimate["exploitable_biomass_t"]
-        quota_t *= quota_t >= self.smallest_quota
-        reopening = memory.get("under", self.under_threshold_before)
+        rate = np.where(females_t >= self.high_from, self.high_rate, self.low_rate)
+        males, biomass_t = estimate["exploitable_males"], estimate["exploitable_biomass_t"]
+        weight_t = biomass_t / np.where(males > 0, males, 1)
+        limits = {
+            "rate_on_molting_males": rate * estimate["molting_mature_males"] * weight_t,
+            "legal_cap": self.legal_cap * biomass_t,
+        }
+        steps = {"harvest_rate": rate, "mean_exploitable_weight_kg": 1000 * weight_t}
+        quota = Quota.least_of(limits, steps).closed_if("female_threshold", under)
+        quota = quota.at_least(self.smallest_quota)
+        reopening = memory.get("under", self.under_threshold_before) & (quota.tonnes > 0)
         memory["under"] = under
-        return Quota(np.where(reopening, self.reopening_share * quota_t, quota_t))
+        halved_t = np.where(reopening, self.reopening_share * quota.tonnes, np.inf)
+        return quota.limited("reopening", halved_t)
 
 
 @attrs.frozen(kw_only=True)

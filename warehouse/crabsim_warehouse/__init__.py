@@ -2,7 +2,19 @@
 
 from crabsim_warehouse.connection import WarehouseError
 from crabsim_warehouse.export import csv_text, export
+from crabsim_warehouse.fits import delete_fit, find_fit, store_fit
 from crabsim_warehouse.reader import find_run, query
 from crabsim_warehouse.writer import RunWriter, delete_run
 
-__all__ = ["RunWriter", "WarehouseError", "csv_text", "delete_run", "export", "find_run", "query"]
+__all__ = [
+    "RunWriter",
+    "WarehouseError",
+    "csv_text",
+    "delete_fit",
+    "delete_run",
+    "export",
+    "find_fit",
+    "find_run",
+    "query",
+    "store_fit",
+]

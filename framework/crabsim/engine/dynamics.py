@@ -21,10 +21,10 @@ class Catch(NamedTuple):
     dead_discards: Array
 
 
-def survive(numbers: Array, rate: Array, years: float) -> Array:
-    """N <- N exp(-M t). Returns the number that died."""
+def survive(numbers: Array, rate: Array, years: float, *, count: bool = True) -> Array | float:
+    """N <- N exp(-M t). Returns the number that died, or NaN if not asked to count them."""
     survival = np.exp(rate * -years)
-    deaths = total(1 - survival, numbers)
+    deaths = total(1 - survival, numbers) if count else np.nan
     numbers *= survival
     return deaths
 
@@ -39,11 +39,14 @@ def fish(numbers: Array, gear: Catchability, rate: Array, cells: Cells, scratch:
     return catch
 
 
-def molt(numbers: Array, growth: Growth, cells: Cells, scratch: Array) -> None:
+def molt(
+    numbers: Array, growth: Growth, cells: Cells, scratch: Array, *, mature_first: bool = False
+) -> None:
     """Molters grow and become new shell; the rest become old shell (Zheng and Kruse 2002, eq. 1).
 
     new_j = sum_i P_ij m_i N_i and old_j = (1 - m_j) N_j, with N summed over shells. A share of the
-    immature molters, set by their size after the molt, then joins the mature crabs.
+    immature molters, set by their size after the molt, then joins the mature crabs. With
+    ``mature_first`` it is set by their size before the molt (Zheng 2003, eq. 2).
     """
     np.multiply(numbers, growth.molting, out=scratch)
     numbers -= scratch
@@ -54,9 +57,17 @@ def molt(numbers: Array, growth: Growth, cells: Cells, scratch: Array) -> None:
             pooled += molters[:, 1]
             crabs[:, 1] += new
             new[...] = 0
-        grown = growth.transition[name].T @ pooled
-        if len(sex.maturities) == 2 and growth.maturing is not None:
-            matured = grown[0] * sex.view(growth.maturing)[0, 0]
-            grown[0] -= matured
-            grown[1] += matured
+        maturing = growth.maturing if len(sex.maturities) == 2 else None
+        if maturing is not None and mature_first:
+            _mature(pooled, sex.view(maturing)[0, 0])
+        matrix = growth.transition[name]
+        grown = matrix.T @ pooled if matrix.ndim == 2 else np.einsum("ijr,mir->mjr", matrix, pooled)
+        if maturing is not None and not mature_first:
+            _mature(grown, sex.view(maturing)[0, 0])
         new += grown
+
+
+def _mature(molters: Array, share: Array) -> None:
+    matured = molters[0] * share
+    molters[0] -= matured
+    molters[1] += matured

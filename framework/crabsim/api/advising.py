@@ -1,0 +1,147 @@
+"""This year's quota, from a survey or from a fit."""
+
+import json
+import os
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from crabsim.api.common import Overrides, PathLike, load_stock, log
+from crabsim.api.fits import load_fit, stored_case, usable_fit
+from crabsim.config.document import Document, Origin
+from crabsim.defaults import DEFAULT_DB
+from crabsim.errors import InputError, RunError
+from crabsim.fitting import inputs
+from crabsim.fitting.advice import advise, remembers
+from crabsim.fitting.arrays import listed, survey_numbers
+from crabsim.fitting.measure import measure, model_field
+from crabsim.fitting.settings import Common, common_settings
+from crabsim.parameters import Array
+from crabsim.stock import Stock
+from crabsim.tables import ReadOptions, Source, Table
+from crabsim.tables.options import PER_POT
+
+Series = tuple[NDArray[np.int64], dict[str, Array]]
+# A survey this many times larger or smaller than the stock file's numbers is in another unit.
+_OUT_OF_SCALE = 100
+_SCHEMA = {"kind": pl.String, "name": pl.String, "value": pl.Float64, "binds": pl.Boolean}
+
+
+def quota(
+    stock: PathLike | None = None,
+    *,
+    survey: Source | None = None,
+    fit: int | None = None,
+    year: int | None = None,
+    specimens: Source | None = None,
+    options: ReadOptions | None = None,
+    overrides: Overrides = None,
+    db: PathLike = DEFAULT_DB,
+) -> pl.DataFrame:
+    """The stock's rule applied to a survey or a stored fit, in its last year or in ``year``.
+
+    The rows are the estimates that the rule read, its steps, each limit with whether it binds,
+    and last ``quota_t``. With a fit, the stock may be left out.
+    """
+    if (survey is None) == (fit is None):
+        raise InputError("Give either --survey FILE, or --fit with a number from `crabsim fits`.")
+    row = None if fit is None else usable_fit(fit, db)
+    if stock is not None:
+        case = load_stock(stock, overrides)
+    elif fit is not None and row:
+        document = Document(json.loads(row["stock_file"]), Origin(f"fit {fit}"))
+        table = document.override(overrides or {}, Origin("--set")).table
+        case = stored_case(row["stock"], table, fit)
+    else:
+        raise InputError("Name the stock whose rule to apply. `crabsim list` shows them.")
+    if fit is not None and row:
+        fitted = json.loads(row["stock_file"])
+        for key in "sexes", "weight_g", "quantities":
+            if fitted[key] != case.table[key]:
+                raise InputError(
+                    f"Fit {fit} is of {row['stock']}, whose '{key}' differ from this stock's, so "
+                    "its quantities do not mean the same. Fit again with this stock."
+                )
+        years, series = _from_fit(fit, db)
+    else:
+        assert survey is not None
+        common = common_settings(Document(case.table, Origin(os.fspath(stock or ""))))
+        years, series = _from_survey(
+            case.stock, common, survey, specimens, options or ReadOptions()
+        )
+    return _working(case.stock, years, series, int(years[-1]) if year is None else year)
+
+
+def _working(
+    stock: Stock, years: NDArray[np.int64], series: dict[str, Array], year: int
+) -> pl.DataFrame:
+    known = years[np.isfinite(list(series.values())).any(axis=0)]
+    if year not in known:
+        raise InputError(f"year = {year}: there are estimates only for {listed(known)}.")
+    if remembers(stock) and year - 1 not in known:
+        log.warning(
+            f"Warning: the rule looks back, but there is no estimate for {year - 1}. What the "
+            "stock file says of the year before its first stands in: check [rule]."
+        )
+    kept = years <= year
+    try:
+        steps = advise(stock, years[kept], {name: v[kept] for name, v in series.items()})
+    except RunError as error:
+        raise InputError(f"The rule cannot use these estimates: {error}") from error
+    frame = pl.DataFrame(steps, _SCHEMA, orient="row")
+    return frame.select(pl.lit(year).alias("year"), pl.all())
+
+
+def _from_fit(fit_id: int, db: PathLike) -> Series:
+    found = load_fit(fit_id, db=db)
+    for warning in found.warnings:
+        log.warning(f"Warning of fit {fit_id}: {warning}")
+    frame = found.years
+    return frame["year"].to_numpy(), {c.name: c.to_numpy() for c in frame.drop("year")}
+
+
+def _from_survey(
+    stock: Stock, common: Common, source: Source, specimens: Source | None, options: ReadOptions
+) -> Series:
+    """Quantities of the crabs as surveyed, which is what a rule sees in a simulation too."""
+    options.check_files(["survey"] if specimens is None else ["survey", "specimens"])
+    table = inputs.read_survey(source, stock.cells, common.survey, options)
+    if specimens is not None:
+        table = inputs.with_claws(table, specimens, stock.cells, common, options)
+    for note in table.notes:
+        log.warning(note)
+    years = np.arange(min(table.frame["year"]), max(table.frame["year"]) + 1)
+    numbers, pooled = survey_numbers(table, stock.cells, years)
+    numbers = _in_crabs(stock, table, numbers)[..., None]
+    found = measure(stock, numbers)
+    # What would change if every crab of unknown shell were new shell cannot be known.
+    for sex in (stock.cells.sexes[name] for name in pooled):
+        for by_shell in map(sex.view, numbers):
+            by_shell[:, 0], by_shell[:, 1] = by_shell.sum(axis=1), 0
+    other = measure(stock, numbers)
+    if vague := [n for n, v in found.items() if not np.allclose(v, other[n], equal_nan=True)]:
+        log.warning(f"Some years lack shell, so these are unknown: {', '.join(vague)}.")
+    return years, {name: values[:, 0] for name, values in found.items() if name not in vague}
+
+
+def _in_crabs(stock: Stock, table: Table, numbers: Array) -> Array:
+    q = model_field(stock, "observe", "q")
+    if table.unit == PER_POT and not q:
+        raise InputError(
+            f"{table.name}: the stock's survey has no q to raise catch per pot by. "
+            "Estimate the numbers with `fit lpa`, and give --fit."
+        )
+    if q and table.unit in (None, PER_POT):
+        log.warning(f"Took the survey as catch per pot, and divided it by the stock's q, {q:g}.")
+        numbers = numbers / q
+    totals = np.nansum(numbers, axis=1)
+    if not totals.any():
+        raise InputError(f"{table.name}: every number is 0. Check the file and --where.")
+    times = np.median(totals[totals > 0]) / stock.numbers.sum()
+    if table.unit is None and not 1 / _OUT_OF_SCALE < times < _OUT_OF_SCALE:
+        raise InputError(
+            f"{table.name}: its usual year has {times:.2g} times the crabs of the stock file. "
+            "Say what its numbers are with --unit: crabs, thousands or millions."
+        )
+    return numbers

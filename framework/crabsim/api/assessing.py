@@ -1,0 +1,221 @@
+"""Fit an assessment, and make simulated tables to try one on."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import polars as pl
+
+import crabsim_warehouse as warehouse
+from crabsim.analysis.long_run import typical_year
+from crabsim.api.common import Overrides, PathLike, load_stock, log, warehouse_at
+from crabsim.api.fits import Fit, load_fit, stored_case, usable_fit
+from crabsim.catalog import Catalog
+from crabsim.config.document import Document, Origin
+from crabsim.defaults import DEFAULT_DB
+from crabsim.errors import InputError
+from crabsim.fitting import inputs
+from crabsim.fitting.arrays import MAX_YEARS
+from crabsim.fitting.inputs import Tables
+from crabsim.fitting.request import Effort, Request
+from crabsim.fitting.settings import Settings, read_settings
+from crabsim.fitting.simulated import simulate_tables
+from crabsim.study import Case
+from crabsim.tables import ReadOptions, Source, Table
+
+_NEEDS = {"catch": ("survey", "catch"), "landings": ("survey", "catch"), "series": ("series",)}
+_ALLOWS = {"catch": ("timing", "specimens"), "landings": ("timing",), "series": ()}
+
+
+def fit(
+    method: str,
+    stock: PathLike | None = None,
+    *,
+    survey: Source | None = None,
+    catch: Source | None = None,
+    timing: Source | None = None,
+    specimens: Source | None = None,
+    series: Source | None = None,
+    from_fit: int | None = None,
+    options: ReadOptions | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    scenario: str | None = None,
+    fix: Mapping[str, float] | None = None,
+    overrides: Overrides = None,
+    starts: int = 3,
+    bootstrap: int = 0,
+    retrospective: int = 0,
+    profile: Mapping[str, Sequence[float]] | None = None,
+    seed: int = 1,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    db: PathLike = DEFAULT_DB,
+    progress: bool = False,
+) -> Fit:
+    """Fit a method to tables (files or polars frames), store the fit, and return it.
+
+    A stock-recruit curve takes a ``series`` or the stored fit ``from_fit``; given a survey and a
+    catch instead, it first fits the stock's own assessment to them. ``bootstrap`` counts refits,
+    ``retrospective`` the years to peel off, and ``profile`` maps a parameter to values to hold.
+    """
+    effort = Effort(
+        starts=starts,
+        bootstrap=bootstrap,
+        retrospective=retrospective,
+        profile=profile or {},
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    catalog, changes = Catalog(), dict(overrides or {})
+    with warehouse_at(db) as path:
+        if path.exists():  # find out now, and not after the bootstrap
+            warehouse.query(path, "SELECT 1")
+    sources = {"survey": survey, "catch": catch, "timing": timing, "specimens": specimens}
+    given = {name: v for name, v in (sources | {"series": series}).items() if v is not None}
+    years = {"first_year": first_year, "last_year": last_year}
+
+    def stored(request: Request, effort: Effort) -> int:
+        row, frames = request.run(effort, log.warning)
+        with warehouse_at(db) as path:
+            return warehouse.store_fit(
+                path, row | {"versions": json.dumps(catalog.fingerprints())}, frames
+            )
+
+    reads_series = _method(method, catalog).reads == "series"
+    if reads_series and stock is not None and "survey" in given and from_fit is None:
+        case = load_stock(stock, changes)
+        own = (m for m in case.stock.assessments if _method(m, catalog).reads != "series")
+        first = request_for(next(own, "lba"), case, stock, given, options, None, changes, **years)
+        from_fit = stored(first, attrs.evolve(effort, retrospective=0, profile={}))
+        log.warning(f"Stored the {first.settings.name} as fit {from_fit}.")
+        stock, given, options = None, {}, None
+    if from_fit is not None:
+        if not reads_series or given:
+            raise InputError("--fit is for a stock-recruit curve, and takes the place of tables.")
+        source = usable_fit(from_fit, db)
+        given["series"] = _series_of(load_fit(from_fit, db=db))
+    if stock is not None:
+        case = load_stock(stock, changes)
+    elif from_fit is not None:
+        table = json.loads(source["fitted_stock_file"] or source["stock_file"])
+        document = Document(table, Origin(f"fit {from_fit}")).override(changes, Origin("--set"))
+        case = stored_case(source["stock"], document.table, from_fit)
+    else:
+        raise InputError("Name the stock with --stock. `crabsim list` shows the bundled ones.")
+    changes |= {f"assessments.{method}.fixed.{name}": v for name, v in (fix or {}).items()}
+    place = f"fit {from_fit}" if stock is None else stock
+    request = request_for(method, case, place, given, options, scenario, changes, **years)
+    return load_fit(stored(request, effort), db=db)
+
+
+def _method(name: str, catalog: Catalog, place: str = "") -> Any:
+    try:
+        return catalog.get("method", name)
+    except ValueError as error:
+        raise InputError(f"{place}{name}: {error}") from error
+
+
+def _series_of(source: Fit) -> Table:
+    frame, name = source.years, f"fit {source.fit_id}"
+    if "recruits" not in frame:
+        raise InputError(
+            f"Fit {source.fit_id} does not estimate all of the stock's recruits, so it cannot "
+            "give a curve. Use the length-based analysis, or give a table with --series."
+        )
+    notes = [f"Spawners and recruits are from {name}, taken as known without error."]
+    notes += [f"Warning of {name}: {warning}" for warning in source.warnings]
+    return Table(frame.select("year", "spawning_biomass_t", "recruits"), notes, name)
+
+
+def request_for(
+    method: str,
+    case: Case,
+    place: PathLike,
+    given: Mapping[str, Any],
+    options: ReadOptions | None = None,
+    scenario: str | None = None,
+    overrides: Overrides = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+) -> Request:
+    """Check a method's settings, and read the tables that it needs, by their roles."""
+    catalog = Catalog()
+    document, kind = Document(case.table, Origin(os.fspath(place))), _method(method, catalog)
+    for name in case.stock.assessments:  # a misspelt table would leave the defaults in force
+        _method(name, catalog, f"{place}: assessments.")
+    settings = read_settings(document, case.stock.cells, method, kind, scenario, overrides or {})
+    tables = _read(case, settings, given, options or ReadOptions())
+    for note in tables.notes():
+        log.warning(note)
+    return Request(
+        stock=case.stock,
+        typical=typical_year(case.stock),
+        settings=settings,
+        tables=tables,
+        first_year=first_year,
+        last_year=last_year,
+    )
+
+
+def _read(case: Case, settings: Settings, given: Mapping[str, Any], options: ReadOptions) -> Tables:
+    cells, common, reads = case.stock.cells, settings.common, settings.method.reads
+    for name in _NEEDS[reads]:
+        if name not in given:
+            instead = ", or a stored fit with --fit" * (name == "series")
+            raise InputError(f"`fit {settings.name}` needs a table in --{name}{instead}.")
+    for name in given.keys() - {*_NEEDS[reads], *_ALLOWS[reads]}:
+        raise InputError(f"`fit {settings.name}` reads no --{name} here. Leave it out.")
+    options.check_files(list(given))
+    if reads == "series":
+        series = given["series"]
+        return Tables(
+            series=series if isinstance(series, Table) else inputs.read_series(series, options)
+        )
+    survey = inputs.read_survey(given["survey"], cells, common.survey, options)
+    if "timing" in given:
+        timing: Table | None = inputs.read_timing(given["timing"], options)
+    else:
+        timing = inputs.timing_in_catch(given["catch"], options)
+    if reads == "landings":
+        return Tables(
+            survey=survey, timing=timing, series=inputs.read_landings(given["catch"], options)
+        )
+    catch = inputs.read_catch(given["catch"], survey, cells, options)
+    if "specimens" in given:
+        survey = inputs.with_claws(survey, given["specimens"], cells, common, options)
+    return Tables(survey=survey, catch=catch, timing=timing)
+
+
+def scenarios(method: str, stock: PathLike) -> list[str]:
+    """The names of a method's scenarios in a stock file."""
+    return list(load_stock(stock).stock.assessments.get(method, {}).get("scenarios", {}))
+
+
+def simulate_data(
+    stock: PathLike,
+    *,
+    years: int = 25,
+    seed: int = 1,
+    log_sd: float = 0.2,
+    year_log_sd: float = 0.0,
+    overrides: Overrides = None,
+) -> dict[str, pl.DataFrame]:
+    """Simulated ``survey``, ``catch``, ``landings`` and ``timing`` tables, and their ``truth``.
+
+    The survey has lognormal errors of median 1: one for each cell, and one for each whole year.
+    """
+    limits = (
+        ("years", years, 1, MAX_YEARS),
+        ("seed", seed, 0, 2**62),
+        ("log_sd", log_sd, 0, 3),
+        ("year_log_sd", year_log_sd, 0, 3),
+    )
+    for name, value, low, high in limits:
+        if not low <= value <= high:
+            raise InputError(f"{name} = {value}: must be from {low} to {high}.")
+    return simulate_tables(load_stock(stock, overrides).stock, years, seed, log_sd, year_log_sd)

@@ -1,0 +1,174 @@
+"""Stored fits: read, list, compare and delete them, and write the stock that one implies."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import polars as pl
+import tomli_w
+
+import crabsim_warehouse as warehouse
+from crabsim.api.common import PathLike, log, warehouse_at
+from crabsim.api.stored import sql
+from crabsim.catalog import Catalog
+from crabsim.config.document import Document, Origin, Table
+from crabsim.config.files import FORMAT
+from crabsim.config.stock_file import build_stock
+from crabsim.defaults import DEFAULT_DB
+from crabsim.errors import InputError
+from crabsim.fitting.advice import remembers
+from crabsim.fitting.diagnostics import f_tests
+from crabsim.study import Case, Settings, Study
+from crabsim.trials import try_out
+
+
+@attrs.frozen
+class Fit:
+    """A stored fit. Each frame is its rows of the warehouse view ``fit_NAME``, read when asked for.
+
+    ``status`` is "converged", "doubtful" (see ``warnings``) or "not converged".
+    """
+
+    fit_id: int
+    stock: str
+    method: str
+    status: str
+    db: Path
+
+    def _rows(self, view: str, order: str = "") -> pl.DataFrame:
+        query = f"SELECT * EXCLUDE (fit_id) FROM fit_{view} WHERE fit_id = ?"
+        return sql(query + f" ORDER BY {order}" * bool(order), [self.fit_id], db=self.db)
+
+    @property
+    def years(self) -> pl.DataFrame:
+        """One row a year, with a column for each quantity."""
+        return self.quantities.pivot("quantity", index="year", values="estimate")
+
+    @property
+    def quantities(self) -> pl.DataFrame:
+        """One row for each quantity and year, with its standard error and 95% interval."""
+        return self._rows("quantities", "quantity, year").drop("stock", "method", "status")
+
+    @property
+    def parameters(self) -> pl.DataFrame:
+        return self._rows("parameters")
+
+    @property
+    def correlations(self) -> pl.DataFrame:
+        """Each pair of parameters, the most closely tied first."""
+        return self._rows("correlations", "abs(correlation) DESC")
+
+    @property
+    def parts(self) -> pl.DataFrame:
+        return self._rows("parts", "part DESC").drop("stock", "method", "scenario")
+
+    @property
+    def residuals(self) -> pl.DataFrame:
+        return self._rows("residuals")
+
+    @property
+    def retrospectives(self) -> pl.DataFrame:
+        return self._rows("retrospectives", "terminal_year, quantity, year")
+
+    @property
+    def mohns_rho(self) -> pl.DataFrame:
+        return self._rows("mohns_rho", "quantity")
+
+    @property
+    def profiles(self) -> pl.DataFrame:
+        return self._rows("profiles")
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._rows("messages").filter(severity="warning")["message"].to_list()
+
+    def write_stock(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a stock file that starts in the fit's last year, with its estimates."""
+        file = Path(path).expanduser()
+        written = usable_fit(self.fit_id, self.db)["fitted_stock_file"]
+        if written is None:
+            raise InputError(f"Fit {self.fit_id} lacks a sex of its stock, so it cannot start one.")
+        case = stored_case(file.stem, json.loads(written), self.fit_id)
+        try_out(Study(f"The stock from fit {self.fit_id}", "", Settings(), (case,)))
+        try:
+            with file.open("w" if overwrite else "x", encoding="utf-8") as out:
+                out.write(_toml({"format": FORMAT, **case.table}))
+        except OSError as error:
+            raise InputError(f"{file}: cannot write the stock: {error.strerror}.") from error
+        replaced = ", ".join(case.table["sources"][-1]["keys"])
+        log.warning(f"Wrote {file}. From the fit: {replaced}. The rest is as it was.")
+        if case.table.get("recruitment", {}).get("model") == "resampled-recruitment":
+            log.warning(
+                "Its recruits are resampled whatever the spawners, which understates the risk at "
+                f"low biomass. For a curve: crabsim fit stock-recruit --fit {self.fit_id} -o FILE"
+            )
+        if remembers(case.stock):
+            log.warning("Its rule looks back a year: check what [rule] says of the first year.")
+
+
+def _toml(table: Table) -> str:
+    """TOML with each list of numbers on one line, where tomli-w gives each number its own."""
+
+    def joined(found: re.Match[str]) -> str:
+        return "[" + " ".join(found[1].split()).rstrip(",") + "]"
+
+    return re.sub(r"\[\n((?: +[-+\d.e]+,\n)+) *\]", joined, tomli_w.dumps(table))
+
+
+def stored_case(name: str, table: Table, fit_id: int) -> Case:
+    stock = build_stock(name, Document(table, Origin(f"fit {fit_id}")), Catalog())
+    return Case(stock, "base", "default", table)
+
+
+def usable_fit(fit_id: int, db: PathLike) -> dict[str, Any]:
+    """The row of a fit that something is to be built on."""
+    with warehouse_at(db) as path:
+        row = warehouse.find_fit(path, fit_id)
+    if row["status"] == "not converged":
+        raise InputError(f"Fit {fit_id} did not converge. Fit again, with more --starts or --fix.")
+    return row
+
+
+def load_fit(fit_id: int, *, db: PathLike = DEFAULT_DB) -> Fit:
+    """A fit that was stored earlier."""
+    with warehouse_at(db) as path:
+        row = warehouse.find_fit(path, fit_id)
+    return Fit(fit_id, row["stock"], row["method"], row["status"], path.absolute())
+
+
+def fits(*, db: PathLike = DEFAULT_DB) -> pl.DataFrame:
+    """The stored fits, oldest first."""
+    return sql(
+        "SELECT fit_id, stock, method, scenario, status, first_year, last_year, bootstrap_draws, "
+        "fitted_at FROM fits ORDER BY fit_id",
+        db=db,
+    )
+
+
+def delete_fit(fit_id: int, *, db: PathLike = DEFAULT_DB) -> None:
+    """Remove a fit from the warehouse, for good."""
+    with warehouse_at(db) as path:
+        warehouse.delete_fit(path, fit_id)
+
+
+def compare_fits(fit_ids: Sequence[int], *, db: PathLike = DEFAULT_DB) -> pl.DataFrame:
+    """F tests between fits to the same data. A small P-value favours the fuller model."""
+    seen = []
+    for fit_id in fit_ids:
+        row = usable_fit(fit_id, db)
+        rows = load_fit(fit_id, db=db).residuals
+        settings = json.loads(row["stock_file"]).get("assessments", {}).get(row["method"], {})
+        scale = row["method"], settings.get("kappa"), settings.get("residuals")
+        seen.append((scale, rows.select("part", "year", "observed").sort(pl.all())))
+        if seen[-1][0] != seen[0][0] or not seen[-1][1].equals(seen[0][1]):
+            raise InputError(
+                f"Fits {fit_ids[0]} and {fit_id} differ in their method, observations or kind of "
+                "residual, so their sums of squares cannot be compared."
+            )
+    tests = f_tests(sql("FROM fit_parts", db=db).filter(pl.col("fit_id").is_in(list(fit_ids))))
+    if tests.is_empty():
+        raise InputError("An F test needs two fits that differ in their number of parameters.")
+    return tests

@@ -1,0 +1,117 @@
+"""Print fits and quotas. CSV and JSON hold one table; people get a short report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+from crabsim.cli.output import Format, print_rows, print_table
+from crabsim.errors import InputError
+from crabsim.units import TONNES_PER_LB
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from crabsim.api.fits import Fit
+
+Show = Literal[
+    "years",
+    "quantities",
+    "parameters",
+    "correlations",
+    "parts",
+    "residuals",
+    "retrospectives",
+    "mohns-rho",
+    "profiles",
+]
+_BY_YEAR = r"_\d{4}$"
+_MAIN = ("mature_males", "legal_males", "mature_females", "spawning_biomass_t", "recruits")
+_CLOSELY_TIED = 0.9
+
+
+def print_fit(fit: "Fit", show: Show | None, form: Format) -> None:
+    if show is None and form == "table":
+        _report(fit)
+        return
+    frame = getattr(fit, (show or "years").replace("-", "_"))
+    if frame.is_empty() and show in ("retrospectives", "mohns-rho", "profiles"):
+        flag = "--profile" if show == "profiles" else "--retrospective"
+        raise InputError(f"Fit {fit.fit_id} has no {show}. Fit it again with {flag}.")
+    print_table(frame, form)
+
+
+def _section(title: str, frame: "pl.DataFrame") -> None:
+    if not frame.is_empty():
+        print(f"\n{title}")
+        print_table(frame, "table")
+
+
+def _report(fit: "Fit") -> None:
+    import polars as pl
+
+    print(f"Fit {fit.fit_id}: {fit.method} of {fit.stock}, {fit.status}")
+    _section("Sums of squares", fit.parts.drop("observations", "free_parameters"))
+    _section("Parameters, with 95% intervals", _not_yearly(fit.parameters))
+    tied = fit.correlations.filter(pl.col("correlation").abs() > _CLOSELY_TIED)
+    _section(f"Strongest correlations above {_CLOSELY_TIED}", tied.head(5))
+    years = fit.years
+    main = [name for name in _MAIN if name in years and years[name].count()]
+    _section("By year", years.select("year", *main))
+    last = fit.quantities.filter(pl.col("year") == pl.col("year").max()).drop_nulls("estimate")
+    _section("The last year, with 95% intervals", last)
+    ends = fit.retrospectives.filter(pl.col("year") == pl.col("terminal_year"))
+    if not ends.is_empty():
+        index = ["terminal_year", "converged", "quota_t"]
+        errors = ends.pivot("quantity", index=index, values="relative_error")
+        _section("Retrospective: quota, and relative errors", errors.select(*index, *main))
+        _section("Mohn's rho", fit.mohns_rho.filter(pl.col("quantity").is_in(main)))
+    profiles = _not_yearly(fit.profiles).partition_by("profiled", "part", as_dict=True)
+    for (name, part), rows in profiles.items():
+        index = ["profiled_value", "sum_of_squares", "converged"]
+        wide = rows.pivot("parameter", index=index, values="estimate")
+        if wide["sum_of_squares"].n_unique() > 1 or len(wide) == 1:
+            _section(f"Profile of {name}: {part}", wide)
+
+
+def _not_yearly(frame: "pl.DataFrame") -> "pl.DataFrame":
+    return frame.filter(~frame["parameter"].str.contains(_BY_YEAR))
+
+
+def print_f_tests(tests: "pl.DataFrame", fits: Sequence["Fit"], form: Format) -> None:
+    import polars as pl
+
+    if form != "table":
+        print_table(tests, form)
+        return
+    labelled = (
+        _not_yearly(each.parameters).with_columns(fit=pl.lit(f"fit {each.fit_id}")) for each in fits
+    )
+    estimates = pl.concat(labelled).pivot("fit", index=["part", "parameter"], values="estimate")
+    _section("Estimates", estimates.sort("part", "parameter", descending=[True, False]))
+    short = {"_fit_id": "", "sum_of_squares": "rss", "degrees_of_freedom": "df"}
+    for long, brief in short.items():
+        tests = tests.rename({name: name.replace(long, brief) for name in tests.columns})
+    _section("F tests: a small P-value favours the full model", tests)
+
+
+def print_quota(working: "pl.DataFrame", form: Format) -> None:
+    if form != "table":
+        print_table(working, form)
+        return
+    rows = []
+    for _, kind, name, value, binds in working.iter_rows():
+        pounds = name.endswith("_t") and value is not None
+        rows.append(
+            [
+                kind,
+                name,
+                "no limit"
+                if value is None
+                else f"{value:,.0f}"
+                if value >= 1e4
+                else f"{value:,.5g}",
+                f"{value / TONNES_PER_LB / 1e6:,.3f}" if pounds else "",
+                "binds" if binds else "",
+            ]
+        )
+    headers = [str(working["year"][0]), "name", "value", "million lb", ""]
+    print_rows(headers, rows, [False, False, True, True, False])

@@ -1,0 +1,34 @@
+"""Assessment methods, and what a plugin needs to add one or to refit inside a simulation."""
+
+from crabsim.fitting.csa import CatchSurveyAnalysis
+from crabsim.fitting.lba import LengthBasedAnalysis
+from crabsim.fitting.lpa import LengthBasedPopulationAnalysis
+from crabsim.fitting.problem import (
+    Biology,
+    Data,
+    Estimates,
+    Group,
+    Method,
+    Parameter,
+    Problem,
+    Values,
+)
+from crabsim.fitting.solver import Solution, solve
+from crabsim.fitting.stock_recruit import StockRecruit
+
+__all__ = [
+    "Biology",
+    "CatchSurveyAnalysis",
+    "Data",
+    "Estimates",
+    "Group",
+    "LengthBasedAnalysis",
+    "LengthBasedPopulationAnalysis",
+    "Method",
+    "Parameter",
+    "Problem",
+    "Solution",
+    "StockRecruit",
+    "Values",
+    "solve",
+]

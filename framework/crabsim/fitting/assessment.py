@@ -1,0 +1,105 @@
+"""A method's problems for one stock and one set of data, solved together."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from crabsim.errors import suggest
+from crabsim.fitting.measure import at_mating, measure
+from crabsim.fitting.problem import Data, Estimates, Problem, Values
+from crabsim.fitting.solver import Solution, solve_from_starts
+from crabsim.parameters import Array
+from crabsim.stock import SPAWNING_BIOMASS, Stock
+
+# For each problem, the parameters and the observations of a batch of trials.
+Trials: TypeAlias = Sequence[tuple[Values, Array]]
+
+
+@attrs.frozen
+class Assessment:
+    """``fixed`` holds parameters at given values, each named as "M" or, for one part, "male.M"."""
+
+    stock: Stock
+    data: Data
+    problems: Sequence[Problem]
+    fixed: Mapping[str, float]
+
+    def parameter_names(self) -> set[str]:
+        names = ((each.name, p.name) for each in self.problems for p in each.parameters)
+        return {key for part, name in names for key in (name, f"{part}.{name}")}
+
+    def check(self) -> None:
+        """Raise ValueError for a fit that could not be made, or would not be the one asked for."""
+        known = self.parameter_names()
+        absent = set(self.stock.cells.sexes) - {problem.name for problem in self.problems}
+        for name in self.fixed.keys() - known:
+            if name.partition(".")[0] not in absent:
+                raise ValueError(f"there is no parameter '{name}' to fix. {suggest(name, known)}")
+        for problem in self.problems:
+            held = self.fixed_in(problem)
+            for p in problem.parameters:
+                if not p.low <= held.get(p.name, p.low) <= p.high:
+                    raise ValueError(f"'{p.name}' can be fixed only from {p.low:g} to {p.high:g}.")
+            free, seen = len(problem.parameters) - len(held), np.isfinite(problem.observed).sum()
+            if not 0 < free < seen:
+                raise ValueError(
+                    f"the {problem.name} fit has {free} free parameters for {seen} observations. "
+                    "It needs at least one, and fewer than the observations."
+                )
+
+    def fixed_in(self, problem: Problem) -> dict[str, float]:
+        return {
+            p.name: self.fixed[key]
+            for p in problem.parameters
+            for key in (p.name, f"{problem.name}.{p.name}")
+            if key in self.fixed
+        }
+
+    def solve(self, starts: int, seed: int) -> list[list[Solution]]:
+        """For each problem, the fit from each start, best first."""
+        return [
+            solve_from_starts(problem, self.fixed_in(problem), starts, np.random.default_rng(seed))
+            for problem in self.problems
+        ]
+
+    def at(self, solutions: Sequence[Solution]) -> Trials:
+        """The one trial that is a fit."""
+        return [
+            ({name: np.array([v]) for name, v in s.values.items()}, problem.observed[..., None])
+            for problem, s in zip(self.problems, solutions, strict=True)
+        ]
+
+    def estimates(self, trials: Trials) -> dict[str, Estimates]:
+        pairs = zip(self.problems, trials, strict=True)
+        return {p.name: found for p, trial in pairs if (found := p.estimates(*trial))}
+
+    def quantities(self, trials: Trials) -> dict[str, Array]:
+        """The stock's quantities and the method's own series, each years x trials."""
+        stock, by_sex, found = self.stock, self.estimates(trials), {}
+        shape = len(self.data.years), len(next(iter(trials[0][0].values())))
+
+        def measured(numbers: Mapping[str, Array]) -> dict[str, Array]:
+            whole = np.full((shape[0], len(stock.cells), shape[1]), np.nan)
+            for sex, crabs in numbers.items():
+                whole[:, stock.cells.sexes[sex].rows] = crabs
+            return measure(stock, whole)
+
+        if by_sex:
+            found = measured({sex: each.numbers for sex, each in by_sex.items()})
+        if by_sex and stock.mating_time_yr > 0:
+            mating = {s: at_mating(stock, s, each, self.data.lag_yr) for s, each in by_sex.items()}
+            found[SPAWNING_BIOMASS] = measured(mating)[SPAWNING_BIOMASS]
+        for problem, trial in zip(self.problems, trials, strict=True):
+            found |= problem.series(*trial)
+        if self.has_all_recruits(by_sex) and all(f"{sex}_recruits" in found for sex in by_sex):
+            found["recruits"] = np.sum([found[f"{sex}_recruits"] for sex in by_sex], axis=0)
+        return {name: np.broadcast_to(values, shape) for name, values in found.items()}
+
+    def has_all_recruits(self, by_sex: Mapping[str, Estimates]) -> bool:
+        """Whether the fit's recruits are the stock's: of every sex, and into its own bins."""
+        return all(
+            sex in by_sex and by_sex[sex].recruit_shares is not None
+            for sex in self.stock.cells.sexes
+        )

@@ -1,0 +1,73 @@
+"""A stock's biology as arrays, and its quantities from numbers that may be partly unknown."""
+
+from typing import Any
+
+import numpy as np
+
+from crabsim.analysis.long_run import TypicalYear
+from crabsim.engine import dynamics
+from crabsim.engine.accept import Accept, Named
+from crabsim.engine.dispatch import Hooks
+from crabsim.engine.streams import Block
+from crabsim.fitting.population import shells_summed, take
+from crabsim.fitting.problem import Biology, Estimates
+from crabsim.parameters import Array
+from crabsim.stock import Stock
+
+
+def model_field(stock: Stock, hook: str, name: str) -> Any:
+    """A parameter of the stock's model for a hook, or None if no such model has it."""
+    models = (model.instance for model in reversed(stock.models) if hasattr(model.instance, hook))
+    return next((getattr(model, name) for model in models if hasattr(model, name)), None)
+
+
+def biology_of(stock: Stock, year: TypicalYear) -> Biology:
+    catchability = model_field(stock, "observe", "catchability")
+    if catchability is None:
+        catchability = model_field(stock, "observe", "selectivity")
+    return Biology(
+        cells=stock.cells,
+        mortality=year.mortality,
+        growth=year.growth,
+        recruit_shares=year.recruit_shares,
+        catchability=np.ones_like(stock.numbers) if catchability is None else catchability,
+        increment_mm=model_field(stock, "growth", "increment_mm"),
+        recruit_lag_years=model_field(stock, "recruitment", "lag_years"),
+    )
+
+
+def directed_fleet(year: TypicalYear) -> str | None:
+    """The first fleet that keeps crabs."""
+    return next((fleet for fleet, gear in year.gear.items() if not gear.is_bycatch), None)
+
+
+def measure(stock: Stock, numbers: Array) -> dict[str, Array]:
+    """Each quantity as years x trials. One that depends on an unknown cell is unknown too."""
+    years, cells, trials = numbers.shape
+    flat = numbers.transpose(1, 0, 2).reshape(cells, -1)
+    weights = np.hstack(list(stock.quantities.values())).T
+    hooks, accept = Hooks(stock, Block(1, 0, years * trials)), Accept(stock.cells, years * trials)
+
+    def with_unknown_as(crabs: float) -> dict[str, Array]:
+        filled = np.where(np.isnan(flat), crabs, flat)
+        sums = Named(zip(stock.quantities, weights @ filled, strict=True))
+        return sums | hooks.ask("derived_quantities", accept.derived_quantities, quantities=sums)
+
+    found = with_unknown_as(0)
+    if np.isnan(flat).any():
+        other = with_unknown_as(1e12)
+        found = {name: np.where(v == other[name], v, np.nan) for name, v in found.items()}
+    return {name: values.reshape(years, trials) for name, values in found.items()}
+
+
+def at_mating(stock: Stock, sex: str, estimates: Estimates, lag_yr: Array) -> Array:
+    """Numbers at mating time, which are unknown if a catch that comes before it is."""
+    crabs, mating_yr = estimates.numbers.copy(), stock.mating_time_yr
+    layout = stock.cells.sexes[sex]
+    caught = shells_summed(layout, estimates.catch)
+    for t, lag in enumerate(np.minimum(lag_yr, mating_yr)):
+        dynamics.survive(crabs[t], estimates.mortality[t], lag, count=False)
+        if lag_yr[t] <= mating_yr:
+            take(crabs[t].reshape(-1, len(layout.shells), layout.bins, crabs.shape[2]), caught[t])
+        dynamics.survive(crabs[t], estimates.mortality[t], mating_yr - lag, count=False)
+    return crabs
