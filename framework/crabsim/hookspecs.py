@@ -45,7 +45,7 @@ class ModelHooks(Protocol):
         record: Recorder,
         truth: Quantities,
     ) -> Growth | None:
-        """Who molts at the end of the year, into which size, and who matures."""
+        """Who molts, into which size, and who matures."""
 
     @hookspec(firstresult=True)
     def recruitment(
@@ -60,7 +60,7 @@ class ModelHooks(Protocol):
         record: Recorder,
         history: History,
     ) -> Recruits | None:
-        """How many crabs join at the end of ``year``, of which sex and size."""
+        """How many crabs join in ``year``, usually at its end, of which sex and size."""
 
     @hookspec
     def mortality(
@@ -106,8 +106,12 @@ class ModelHooks(Protocol):
         memory: Memory,
         record: Recorder,
         estimate: Quantities,
+        federal_limits: Callable[[Quantities], Quantities],
     ) -> Quota | None:
-        """The quota, from estimates and the manager's own memory; never from the truth."""
+        """The quota, from estimates and the manager's own memory; never from the truth.
+
+        ``federal_limits(estimate)`` gives the Tier 3 or Tier 4 rule's F_OFL, OFL and ABC.
+        """
 
     @hookspec(firstresult=True)
     def adjust_quota(

@@ -1,3 +1,67 @@
-"""The federal control rule."""
+"""The federal Tier 3 or Tier 4 rule, set up by the stock's [federal] table, and a fleet for it."""
 
-MODELS: dict[str, type] = {}
+from collections.abc import Callable, Generator
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+import crabsim
+from crabsim import Array, Catchability, Cells, Fraction, Quantities, Quota, Recorder
+
+FederalLimits: TypeAlias = Callable[[Quantities], Quantities]
+
+
+def _under_abc(quota: Quota, limits: Quantities, record: Recorder) -> Quota:
+    for name in "f_ofl", "ofl_t", "abc_t":
+        record(name, limits[name])
+    shown = attrs.evolve(quota, steps={**quota.steps, **limits})
+    return shown.limited("federal_abc", limits["retained_abc_t"])
+
+
+@attrs.frozen
+class FederalRule:
+    """The landings at which the dead catch of all fleets is expected to come to the ABC."""
+
+    @crabsim.hookimpl
+    def control_rule(
+        self, estimate: Quantities, federal_limits: FederalLimits, record: Recorder
+    ) -> Quota:
+        limits = federal_limits(estimate)
+        return _under_abc(Quota(limits["retained_abc_t"]), limits, record)
+
+
+@attrs.frozen
+class FederalCap:
+    """Holds any other rule's quota to what the federal rule allows."""
+
+    @crabsim.hookimpl(wrapper=True)
+    def control_rule(
+        self, estimate: Quantities, federal_limits: FederalLimits, record: Recorder
+    ) -> Generator[None, Quota, Quota]:
+        return _under_abc((yield), federal_limits(estimate), record)
+
+
+@attrs.frozen
+class FishToQuota:
+    """A fleet with a season that fishes until it has landed its share of the quota.
+
+    u = share x quota / the biomass that the gear would retain in a pulse at u = 1
+
+    Unlike take-quota it lets u pass 1: given time, pots also catch the crabs that they select only
+    in part. The fleet's ``max_f`` is what stops it.
+    """
+
+    share: Fraction = 1.0
+
+    @crabsim.hookimpl
+    def harvest_rate(self, cells: Cells, numbers: Array, gear: Catchability, quota: Quota) -> Array:
+        available_t = crabsim.total(gear.retained * cells.weight_t, numbers)
+        return self.share * quota.tonnes / np.where(available_t > 0, available_t, np.inf)
+
+
+MODELS: dict[str, type] = {
+    "federal-cap": FederalCap,
+    "federal-rule": FederalRule,
+    "fish-to-quota": FishToQuota,
+}

@@ -11,6 +11,7 @@ from crabsim.cells import Cells, total
 from crabsim.engine.accept import Accept, Named
 from crabsim.engine.dispatch import Hooks
 from crabsim.engine.kernel import simulate
+from crabsim.engine.season import FishingMortality
 from crabsim.engine.streams import Block
 from crabsim.errors import InputError
 from crabsim.hookspecs import Quantities, hookimpl
@@ -19,6 +20,7 @@ from crabsim.stock import SPAWNING_BIOMASS, Model, Stock
 
 _MAX_YEARS = 1000
 _LEFT_ALIVE = 1e-10
+_HIGHEST_RATE = 0.999  # in a season, where a rate of 1 would be an infinite F
 
 
 def first_defined(stock: Stock, preferred: str, otherwise: str) -> str:
@@ -30,25 +32,30 @@ def exploitable(stock: Stock) -> str:
 
 
 @attrs.frozen
-class _Cohort:
-    """Answers every hook as in the typical year, except that no more recruits come."""
+class Typical:
+    """Answers every hook as in the typical year, except that recruits come in the first year only.
 
-    year: TypicalYear
-    rates: Array
-    quota_on: str | None
-    bycatch: bool
+    Fleets that retain crabs fish at ``effort`` or, with ``quota_on``, for ``quota_rates`` of it.
+    """
+
+    typical: TypicalYear
+    recruits: Array | float
+    effort: Mapping[str, Array | FishingMortality]
+    bycatch: bool = True
+    quota_on: str | None = None
+    quota_rates: Array | float = 0.0
 
     @hookimpl
     def mortality(self) -> Array:
-        return self.year.mortality
+        return self.typical.mortality
 
     @hookimpl
     def growth(self) -> Growth:
-        return self.year.growth
+        return self.typical.growth
 
     @hookimpl
-    def recruitment(self) -> Recruits:
-        return Recruits(0.0, self.year.recruit_shares)
+    def recruitment(self, year: int, years: range) -> Recruits:
+        return Recruits(self.recruits * (year == years.start), self.typical.recruit_shares)
 
     @hookimpl
     def observe(self, truth: Quantities) -> Quantities:
@@ -56,22 +63,22 @@ class _Cohort:
 
     @hookimpl
     def control_rule(self, estimate: Quantities) -> Quota:
-        return Quota(self.rates * estimate[self.quota_on] if self.quota_on else 0.0)
+        return Quota(self.quota_rates * estimate[self.quota_on] if self.quota_on else 0.0)
 
     @hookimpl
     def catchability(self, fleet: str) -> Catchability:
-        return self.year.gear[fleet]
+        return self.typical.gear[fleet]
 
     @hookimpl
     def harvest_rate(
         self, fleet: str, cells: Cells, numbers: Array, gear: Catchability, quota: Quota
-    ) -> Array | float:
-        if fleet in self.year.bycatch_rates:
-            return self.year.bycatch_rates[fleet] * self.bycatch
+    ) -> Array | float | FishingMortality:
+        if fleet in self.typical.bycatch_rates:
+            return self.typical.bycatch_rates[fleet] * self.bycatch
         if self.quota_on is None:
-            return self.rates
+            return self.effort[fleet]
         # Fleets that retain crabs share the quota equally.
-        quota_t = quota.tonnes / (len(self.year.gear) - len(self.year.bycatch_rates))
+        quota_t = quota.tonnes / (len(self.typical.gear) - len(self.typical.bycatch_rates))
         available_t = total(gear.retained * cells.weight_t, numbers)
         return np.minimum(quota_t, available_t) / np.where(available_t > 0, available_t, 1)
 
@@ -88,6 +95,17 @@ class _Readings:
         return {} if SPAWNING_BIOMASS in quantities else {SPAWNING_BIOMASS: np.zeros(())}
 
 
+def lifetime_years(stock: Stock, year: TypicalYear) -> int:
+    """The years after which next to nothing is left of a cohort."""
+    lowest = float(year.mortality.min())
+    if lowest * _MAX_YEARS < -np.log(_LEFT_ALIVE):
+        raise InputError(
+            f"{stock.name}: with natural mortality as low as {lowest:g} a year, a cohort lasts "
+            f"more than {_MAX_YEARS} years."
+        )
+    return 1 + int(-np.log(_LEFT_ALIVE) / lowest)
+
+
 def follow(
     stock: Stock, year: TypicalYear, rates: Array, quota_on: str | None = None, bycatch: bool = True
 ) -> tuple[Mapping[str, Array], Quantities]:
@@ -96,19 +114,17 @@ def follow(
     ``rates`` are harvest rates in the fishery or, with ``quota_on``, quotas as a share of that
     quantity at the survey.
     """
-    lowest = float(year.mortality.min())
-    if lowest * _MAX_YEARS < -np.log(_LEFT_ALIVE):
-        raise InputError(
-            f"{stock.name}: with natural mortality as low as {lowest:g} a year, a cohort lasts "
-            f"more than {_MAX_YEARS} years."
-        )
-    block, ages = Block(0, 0, len(rates)), 1 + int(-np.log(_LEFT_ALIVE) / lowest)
-    kept = _Readings()
+    f = FishingMortality(-np.log1p(-np.minimum(rates, _HIGHEST_RATE)))
+    effort = {fleet: f if fleet in stock.seasons else rates for fleet in stock.fleets}
+    block, ages, kept = Block(0, 0, len(rates)), lifetime_years(stock, year), _Readings()
+    # A recruit that joins before the year is out meets the rest of that year first.
+    early = float(stock.recruit_time_yr < 1)
     models = (
-        Model("(cohort)", "per-recruit", _Cohort(year, rates, quota_on, bycatch)),
+        Model("(cohort)", "per-recruit", Typical(year, early, effort, bycatch, quota_on, rates)),
         Model("(readings)", "per-recruit", kept),
     )
-    cohort = attrs.evolve(stock, numbers=year.recruit_shares, reference=None, models=models)
+    start = (1 - early) * year.recruit_shares
+    cohort = attrs.evolve(stock, numbers=start, reference=None, models=models, federal_limits=None)
     (record,) = simulate([cohort], block, ages)
     each_year = 2 if stock.mating_time_yr > 0 else 1  # the last reading of a year is at mating
     at_mating = kept.readings[::-each_year][:ages]
@@ -149,4 +165,5 @@ def generation_time_years(stock: Stock, year: TypicalYear) -> float | None:
         return None
     series, _ = follow(stock, year, np.zeros(1), bycatch=False)
     by_age = series[first_defined(stock, "mature_female_biomass_t", "mature_biomass_t")][:, 0]
+    by_age = by_age[int(stock.recruit_time_yr < 1) :]  # from the first survey that it is in
     return stock.recruit_age_years + float(np.average(np.arange(len(by_age)), weights=by_age))

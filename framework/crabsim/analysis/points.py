@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from crabsim.analysis import federal
 from crabsim.analysis.cohort import (
     exploitable,
     first_defined,
@@ -14,7 +15,7 @@ from crabsim.analysis.cohort import (
 from crabsim.analysis.long_run import TypicalYear, simulate_long_run, typical_year
 from crabsim.errors import InputError
 from crabsim.parameters import Array
-from crabsim.stock import SPAWNING_BIOMASS, Stock
+from crabsim.stock import NUMBERS, SPAWNING_BIOMASS, Stock
 
 MSY_POINTS = ("msy_t", "msy_se_t", "harvest_rate_msy", "spawning_biomass_msy_t")
 _FINE_RATES = np.linspace(0, 1, 1001)
@@ -34,8 +35,17 @@ def reference_points(stock: Stock, simulate_msy: bool) -> dict[str, float | None
         "unfished_spawning_biomass_t": float(unfished[SPAWNING_BIOMASS].mean()),
         "unfished_mature_biomass_t": float(unfished["mature_biomass_t"].mean()),
         "generation_time_years": generation_time_years(stock, year),
+        **_federal_points(stock, year, recruits),
     }
     return points | (_msy(stock) if simulate_msy else {})
+
+
+def _federal_points(stock: Stock, year: TypicalYear, recruits: float) -> dict[str, float | None]:
+    """The federal rule for the first year, taking the stock file's numbers as known."""
+    limits = stock.federal_limits or federal.work_out(stock, year, recruits)
+    if limits is None:
+        return dict.fromkeys(federal.LIMITS)
+    return {name: float(values[0]) for name, values in limits({NUMBERS: stock.numbers}).items()}
 
 
 def _falls_to(level: float, curve: Array, rates: Array) -> float | None:

@@ -31,7 +31,7 @@ def reference_points(
     overrides: Set = None,
     form: As = "table",
 ) -> None:
-    """Per-recruit rates, F35%, B35%, unfished biomass and MSY."""
+    """Per-recruit rates, F35%, B35%, unfished biomass, MSY, and the federal OFL and ABC."""
     if curve:
         curves = crabsim.per_recruit(stock, overrides=parse_overrides(overrides))
         print_table(curves.gather_every(5) if form == "table" else curves, form)
@@ -42,7 +42,8 @@ def reference_points(
             "\nA harvest rate is the share of fully selected crabs caught in the fishery. An\n"
             "exploitation rate is yield over exploitable biomass at the survey; at its limit\n"
             "the fleet takes every crab it can. F35% and B35% are of mature males.\n"
-            "Empty: no rate reaches it."
+            "The proxies, OFL and ABC follow the stock's [federal] table (Tier 3 without one),\n"
+            "for its first year's numbers. Empty: no rate reaches it."
         )
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
+from crabsim.analysis import federal
 from crabsim.catalog import Catalog
 from crabsim.cells import Cells, make_cells
 from crabsim.config.by_cell import by_cell
@@ -18,11 +19,12 @@ from crabsim.config.includes import read_document
 from crabsim.config.sources import Source, change, check_sources
 from crabsim.config.structure import structure
 from crabsim.engine.dispatch import FLEET_HOOKS, hooks_of
-from crabsim.errors import suggest
+from crabsim.errors import RunError, suggest
 from crabsim.parameters import Array, Range, Tonnes, read_only
-from crabsim.stock import Model, Reference, Stock
+from crabsim.stock import Federal, Model, Reference, Season, Stock
 
 MAX_BINS = 200
+_SAME_TIME_YR = 1e-8
 REQUIRED_HOOKS = ("growth", "recruitment", "mortality", "observe", "control_rule")
 TimeOfYear: TypeAlias = Annotated[float, Range(0, 1, "years")]
 
@@ -43,6 +45,17 @@ class _Sex:
 @attrs.frozen
 class _Fleet:
     time_yr: TimeOfYear
+    duration_yr: TimeOfYear | None = None
+    recapture: bool | None = None
+    max_f: Annotated[float, Range(0, 1000, above_low=True)] | None = None
+
+    def season(self) -> Season | None:
+        given: Table = {"recapture": self.recapture, "max_f": self.max_f}
+        given = {name: value for name, value in given.items() if value is not None}
+        if self.duration_yr is None and given:
+            problem = "is for a fleet with a season. Add duration_yr, which may be 0."
+            raise BadValue((next(iter(given)),), problem)
+        return None if self.duration_yr is None else Season(self.duration_yr, **given)
 
 
 @attrs.frozen
@@ -54,9 +67,12 @@ class _StockFile:
     quantities: dict[str, Any]
     title: str = ""
     mating_time_yr: TimeOfYear = 0.0
+    molt_time_yr: TimeOfYear = 1.0
+    recruit_time_yr: TimeOfYear = 1.0
     recruit_age_years: Annotated[float, Range(0, 50, "years")] | None = None
     history: dict[str, dict[str, Any]] = attrs.Factory(dict)
     reference: Reference | None = None
+    federal: Federal = Federal()
     fleets: dict[str, dict[str, Any]] = attrs.Factory(dict)
     assessments: dict[str, dict[str, Any]] = attrs.Factory(dict)
     sources: list[Source] = attrs.Factory(list)
@@ -93,17 +109,20 @@ def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
         rest, tables = _split_models(document.table, _StockFile)
         file = structure(rest, _StockFile)
         cells = _cells(file)
-        fleets, models = {}, []
+        fleets, seasons, models = {}, {}, []
         for fleet, table in file.fleets.items():
             with under("fleets", fleet):
                 fleet_rest, fleet_tables = _split_models(table, _Fleet)
-                fleets[fleet] = structure(fleet_rest, _Fleet).time_yr
+                timing = structure(fleet_rest, _Fleet)
+                fleets[fleet] = timing.time_yr
+                if season := timing.season():
+                    seasons[fleet] = season
             models += _models(fleet_tables, ("fleets", fleet), cells, catalog)
         models += _models(tables, (), cells, catalog)
         _check_hooks(models, list(fleets))
         with under("numbers"):
             numbers = by_cell(cells, file.numbers, Range(0, unit="crabs"))
-        return Stock(
+        stock = Stock(
             name=name,
             first_year=file.first_year,
             mating_time_yr=file.mating_time_yr,
@@ -116,7 +135,53 @@ def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
             fleets=fleets,
             models=tuple(models),
             assessments=file.assessments,
+            seasons=seasons,
+            molt_time_yr=file.molt_time_yr,
+            recruit_time_yr=file.recruit_time_yr,
+            federal=file.federal,
         )
+        _check_seasons(stock)
+        with under("federal"):
+            return _with_federal_rule(stock)
+
+
+def _check_seasons(stock: Stock) -> None:
+    """A season is worked out in one step, so nothing else can happen in the middle of it."""
+    keys = "mating_time_yr", "molt_time_yr", "recruit_time_yr"
+    for fleet, season in stock.seasons.items():
+        start = stock.fleets[fleet]
+        end, place = start + season.duration_yr, ("fleets", fleet, "duration_yr")
+        if end > 1 + _SAME_TIME_YR:
+            raise BadValue(place, f"the season would end at {end:g}. It must end by 1.")
+        times = {key: getattr(stock, key) for key in keys}
+        times |= {f"fleets.{other}.time_yr": time for other, time in stock.fleets.items()}
+        for key, time_yr in times.items():
+            if start < time_yr < end - _SAME_TIME_YR:
+                problem = f"{key} = {time_yr:g} falls inside this season, {start:g} to {end:g}."
+                raise BadValue(place, f"{problem} Move it to either end, or shorten the season.")
+        for other, theirs in stock.seasons.items():
+            shared = stock.fleets[other] == start and bool(theirs.duration_yr) == (end > start)
+            if shared and attrs.evolve(theirs, max_f=season.max_f) != season:
+                problem = f"fleet {other} starts with it. Give both one duration_yr and recapture."
+                raise BadValue(place, problem)
+
+
+def _with_federal_rule(stock: Stock) -> Stock:
+    """Check the rule's settings, and work it out if a model asks for it."""
+    rule, name = stock.federal, federal.biomass_name(stock)
+    arguments = (hooks_of(type(model.instance)).get("control_rule", ()) for model in stock.models)
+    asked = any("federal_limits" in names for names in arguments)
+    biomasses = [known for known in stock.quantities if known.endswith("_t")]
+    if (asked or rule != Federal()) and name not in biomasses:
+        problem = f"the rule needs a biomass from [quantities], and '{name}' is not one."
+        raise BadValue(("quantity",), f"{problem} {suggest(name, biomasses)}")
+    for year in rule.b_proxy_years or ():
+        if year not in stock.history.get(name, {}):
+            raise BadValue(("b_proxy_years",), f"[history.{name}] has no {year}. Add it.")
+    try:
+        return federal.with_limits(stock) if asked else stock
+    except RunError as error:
+        raise ValueError(str(error)) from error
 
 
 def _split_models(table: Table, layout: type) -> tuple[Table, Table]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from crabsim.answers import Catchability, Growth, Quota, Recruits, checked
 from crabsim.cells import Cells
+from crabsim.engine.season import FishingMortality
 from crabsim.errors import suggest
 from crabsim.parameters import Array, read_only
+from crabsim.stock import NUMBERS
 
 T = TypeVar("T")
 
@@ -99,6 +101,14 @@ class Accept:
                 checked(values, f"'{name}'")
         return Named(zip(found, stacked, strict=True))
 
+    def estimates(self, answer: object) -> Named:
+        """Quantities, among which there may be numbers by cell."""
+        if not isinstance(answer, Mapping) or NUMBERS not in answer:
+            return self.quantities(answer)
+        found = self.quantities({name: answer[name] for name in answer if name != NUMBERS})
+        found[NUMBERS] = read_only(self._by_cell(checked(answer[NUMBERS], NUMBERS), NUMBERS))
+        return found
+
     def derived_quantities(self, answers: list[Any]) -> Named:
         merged = Named()
         for answer in reversed(answers):  # pluggy lists the last model first
@@ -121,8 +131,10 @@ class Accept:
             self._by_cell(gear.handling_mortality, "handling_mortality")
         return gear
 
-    def harvest_rate(self, answer: Any) -> Array:
-        return self._by_replicate(checked(answer, "the harvest rate", 1), "the harvest rate")
+    def harvest_rate(self, answer: Any, most: float = 1) -> Array | FishingMortality:
+        if isinstance(answer, FishingMortality):
+            return FishingMortality(self._by_replicate(checked(answer.f, "F"), "F"))
+        return self._by_replicate(checked(answer, "the harvest rate", most), "the harvest rate")
 
     def starting_numbers(self, answer: Any) -> Array | None:
         return None if answer is None else self._by_cell(checked(answer, "numbers"), "numbers")

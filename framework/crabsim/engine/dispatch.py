@@ -100,6 +100,7 @@ class Hooks:
             shared_rng=None,
             memory=None,
             record=None,
+            federal_limits=self._stock.federal_limits,
             **arguments,
         )
         try:

@@ -1,19 +1,22 @@
 """The yearly loop."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from crabsim.answers import ROUNDING, Quota
+from crabsim.answers import ROUNDING, Catchability, Quota
+from crabsim.cells import total
 from crabsim.engine import dynamics
 from crabsim.engine.accept import Accept, Linked, Named
 from crabsim.engine.dispatch import Hooks
 from crabsim.engine.record import RESERVED, Record
+from crabsim.engine.season import FishingMortality, Fleet, fish_season
 from crabsim.engine.streams import Block
 from crabsim.errors import RunError, suggest
 from crabsim.parameters import Array, read_only
-from crabsim.stock import REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Reference, Stock
+from crabsim.stock import NUMBERS, REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Reference, Stock
 
 
 def simulate(
@@ -35,13 +38,11 @@ def simulate(
         quotas_t = Linked({each.stock.name: each.apply_rule().tonnes for each in populations})
         for population in populations:
             population.set_quota(quotas_t)
-        for time_yr, population, fish_or_mate in events:
+        for time_yr, population, fish_mate_molt_or_recruit in events:
             population.survive_until(time_yr)
-            fish_or_mate()
+            fish_mate_molt_or_recruit()
         for population in populations:
             population.survive_until(1.0)
-            population.molt()
-            population.recruit()
             population.close_books()
     return [population.record for population in populations]
 
@@ -92,7 +93,8 @@ class Population:
             if name not in known:
                 raise RunError(f"every stock must define '{name}'. Add it to [quantities].")
         for name in known:
-            if name in RESERVED or name.startswith("estimated_") or not name.isidentifier():
+            taken = name in (*RESERVED, NUMBERS) or name.startswith("estimated_")
+            if taken or not name.isidentifier():
                 raise RunError(
                     f"a quantity cannot be called '{name}'. Use letters, digits and _, "
                     "and no name that results already has."
@@ -103,14 +105,24 @@ class Population:
                 raise RunError(f"{place} names no quantity: '{name}'. {suggest(name, known)}")
 
     def events(self) -> list[tuple[float, Callable[[], None]]]:
-        """What happens between surveys, by time of year. Mating follows fleets of the same time."""
-        events: list[tuple[float, Callable[[], None]]] = [
-            (time_yr, functools.partial(self.fish, fleet))
-            for fleet, time_yr in self.stock.fleets.items()
-        ]
-        if self.stock.mating_time_yr > 0:
-            events.append((self.stock.mating_time_yr, self.mate))
-        return events
+        """What happens between surveys, by time of year.
+
+        At one time the order is fleets, mating, molt, recruits, and last a season that goes on.
+        """
+        stock = self.stock
+        events: list[tuple[float, Callable[[], None]]] = []
+        together: dict[tuple[float, float], list[str]] = {}
+        for fleet, time_yr in stock.fleets.items():
+            if fleet in stock.seasons:
+                together.setdefault((time_yr, stock.seasons[fleet].duration_yr), []).append(fleet)
+            else:
+                events.append((time_yr, functools.partial(self.fish, fleet)))
+        seasons = {when: functools.partial(self.fish_season, who) for when, who in together.items()}
+        events += [(start, fish) for (start, lasts), fish in seasons.items() if not lasts]
+        if stock.mating_time_yr > 0:
+            events.append((stock.mating_time_yr, self.mate))
+        events += [(stock.molt_time_yr, self.molt), (stock.recruit_time_yr, self.recruit)]
+        return events + [(start, fish) for (start, lasts), fish in seasons.items() if lasts]
 
     def measure(self, numbers: Array) -> Named:
         """Every quantity of the stock, for any numbers by cell."""
@@ -123,6 +135,8 @@ class Population:
         quantities = self.measure(numbers)
         if self.stock.mating_time_yr > 0:
             del quantities[SPAWNING_BIOMASS]
+        if self.stock.federal_limits:  # so that they meet the same survey error as the rest
+            quantities[NUMBERS] = read_only(numbers.copy())
         return quantities
 
     def survey(self, index: int) -> None:
@@ -132,10 +146,13 @@ class Population:
             record.numbers[index] = self.numbers
         self.truth = self.measure_at_survey(self.shown)
         for name, values in self.truth.items():
-            record[name] = values
+            if name != NUMBERS:
+                record[name] = values
+        if self.stock.federal_limits:
+            record["dead_catch_t"] = np.zeros(())
         self.estimate = self.hooks.ask(
             "observe",
-            self.accept.quantities,
+            self.accept.estimates,
             numbers=self.shown,
             truth=self.truth,
             measure=self.measure_at_survey,
@@ -143,7 +160,8 @@ class Population:
         if reference and reference.quantity in self.estimate:
             self.estimate["rebuilt"] = self.as_estimated.update(self.estimate[reference.quantity])
         for name, values in self.estimate.items():
-            record[f"estimated_{name}"] = values
+            if name != NUMBERS:
+                record[f"estimated_{name}"] = values
         self.natural_rate = self.hooks.ask(
             "mortality", self.accept.mortality, truth=self.truth, estimate=self.estimate
         )
@@ -172,10 +190,32 @@ class Population:
             self.time_yr = time_yr
 
     def fish(self, fleet: str) -> None:
+        gear, rate = self._set_out(fleet)
+        if isinstance(rate, FishingMortality):
+            rate = rate.harvest_rate
+        cells = self.stock.cells
+        if self.stock.federal_limits:
+            self.record["dead_catch_t"] += rate * total(gear.killed * cells.weight_t, self.numbers)
+        self._land(fleet, gear, dynamics.fish(self.numbers, gear, rate, cells, self.scratch))
+
+    def fish_season(self, names: Sequence[str]) -> None:
+        fleets = [Fleet(*self._set_out(name), self.stock.seasons[name]) for name in names]
+        *by_fleet, deaths = fish_season(self.numbers, self.natural_rate, fleets, self.stock.cells)
+        self.record["natural_deaths"] += deaths
+        self.time_yr += fleets[0].season.duration_yr
+        for name, fleet, f, catch, dead_t in zip(names, fleets, *by_fleet, strict=True):
+            self._land(name, fleet.gear, catch)
+            self.record[f"{name}.f"] = f
+            if self.stock.federal_limits:
+                self.record["dead_catch_t"] += dead_t
+
+    def _set_out(self, fleet: str) -> tuple[Catchability, Array | FishingMortality]:
+        """A fleet's gear and harvest rate. Over a season it can land more than a pulse at 1."""
         gear = self.hooks.ask("catchability", self.accept.catchability, fleet, numbers=self.shown)
+        most = math.inf if fleet in self.stock.seasons and not gear.is_bycatch else 1
         rate = self.hooks.ask(
             "harvest_rate",
-            self.accept.harvest_rate,
+            lambda answer: self.accept.harvest_rate(answer, most),
             fleet,
             numbers=self.shown,
             gear=gear,
@@ -184,14 +224,17 @@ class Population:
             estimate=self.estimate,
             harvest_rates=self.harvest_rates,
         )
-        self.harvest_rates[f"{self.stock.name}.{fleet}"] = rate
-        catch = dynamics.fish(self.numbers, gear, rate, self.stock.cells, self.scratch)
+        share = rate.harvest_rate if isinstance(rate, FishingMortality) else rate
+        self.harvest_rates[f"{self.stock.name}.{fleet}"] = share
+        self.record[f"{fleet}.harvest_rate"] = share
+        return gear, rate
+
+    def _land(self, fleet: str, gear: Catchability, catch: dynamics.Catch) -> None:
         record = self.record
         record["catch_t"] += catch.retained_t
         record["catch_crabs"] += catch.retained
         record["discards"] += catch.discards
         record["bycatch_deaths" if gear.is_bycatch else "handling_deaths"] += catch.dead_discards
-        record[f"{fleet}.harvest_rate"] = rate
         record[f"{fleet}.deaths"] = catch.retained + catch.dead_discards
 
     def mate(self) -> None:

@@ -15,7 +15,7 @@ TALLIES = (
     "handling_deaths",
     "bycatch_deaths",
 )
-RESERVED = (*TALLIES, "quota_t", "shortfall_t", "closed", "recruits", "rebuilt")
+RESERVED = (*TALLIES, "quota_t", "shortfall_t", "closed", "recruits", "rebuilt", "dead_catch_t")
 
 
 class Record:
