@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,7 @@ def text(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, cli):
+    shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, code in BLOCK.findall(text(page)):
         if file := FILE_NAME.match(code):
@@ -52,7 +54,16 @@ def test_the_readme_lists_every_page():
 def test_every_hook_and_its_arguments_are_in_the_reference():
     for hook, arguments in HOOK_ARGUMENTS.items():
         (row,) = re.findall(rf"^\| `{hook}` \|.*", text("docs/plugins.md"), re.MULTILINE)
-        own = set(arguments) - {"cells", "year", "replicates", "rng", "memory", "record"}
+        own = set(arguments) - {
+            "cells",
+            "year",
+            "years",
+            "replicates",
+            "rng",
+            "shared_rng",
+            "memory",
+            "record",
+        }
         assert [name for name in own if f"`{name}`" not in row] == [], hook
 
 

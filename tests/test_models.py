@@ -101,8 +101,9 @@ def test_bounded_noise(how, on_the_bound):
     assert (z > 1 - 1e-9).mean() == pytest.approx(on_the_bound, abs=0.01)
 
 
-def test_spells_cover_their_closed_form_share_of_years():
+@pytest.mark.parametrize("gap", [0, 5])
+def test_spells_cover_their_closed_form_share_of_years(gap):
     spells = {"model": "mortality-spells", "extra_rate": 1, "start_chance": 0.1, "length_years": 4}
-    changes = {"spells": spells, "natural_mortality.rate": 0} | FLAT
+    changes = {"spells": spells | {"gap_years": gap}, "natural_mortality.rate": 0} | FLAT
     dying = record(TOY, changes, years=120, replicates=1000).series["natural_deaths"][20:] > 0
-    assert dying.mean() == pytest.approx(0.4 / (0.4 + 0.9), abs=0.01)
+    assert dying.mean() == pytest.approx(0.4 / (0.1 * (4 + gap) + 0.9), abs=0.01)

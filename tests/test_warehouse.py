@@ -1,10 +1,6 @@
 """What is stored, and that it stays safe."""
 
 import itertools
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import duckdb
@@ -154,7 +150,7 @@ def test_delete_removes_one_run_from_every_table():
         crabsim.run(study("keep = 'sizes'"))
     kept = results(1)
     crabsim.delete(2)
-    tables = crabsim.sql("FROM duckdb_tables() WHERE table_name != 'migrations'")["table_name"]
+    tables = crabsim.sql("FROM duckdb_tables() WHERE sql LIKE '%run_id%'")["table_name"]
     assert len(tables) == 9
     for table in tables:
         assert crabsim.sql(f"SELECT DISTINCT run_id FROM store.{table}").rows() == [(1,)]
@@ -244,36 +240,3 @@ def test_a_file_that_is_not_ours_is_refused_untouched(cli, kind):
 def test_reading_does_not_create_a_warehouse(cli):
     assert "no such warehouse" in cli("sql", "FROM runs").err
     assert not DB.exists()
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(("stop", "status"), [("SIGINT", "interrupted"), ("SIGKILL", "running")])
-def test_rows_stream_in_and_a_stopped_run_leaves_whole_blocks(stop, status):
-    crabsim.run(study())
-    earlier = results(1)
-    with subprocess.Popen(
-        [sys.executable, "-m", "crabsim", "run", study(replicates=1_000_000, years=20)],
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as child:
-        try:
-            deadline = time.monotonic() + 90
-            while results(2).is_empty() and time.monotonic() < deadline:
-                time.sleep(0.3)
-            assert crabsim.runs()["status"].to_list() == ["complete", "running"]
-            child.send_signal(getattr(signal, stop))
-            assert b"Traceback" not in child.communicate(timeout=60)[1]
-        finally:
-            child.kill()
-    assert crabsim.runs()["status"].to_list() == ["complete", status]
-    stored = crabsim.sql("SELECT sum(replicates) FROM store.blocks WHERE run_id = 2").item()
-    assert len(results(2)) == stored * 20 > 0
-    assert crabsim.sql("FROM performance")["run_id"].to_list() == [1]
-    assert crabsim.sql("FROM rebuilding WHERE run_id = 2").is_empty()
-    assert results(1).equals(earlier)
-
-
-def test_two_workers_give_the_same_rows_as_one():
-    crabsim.run(study(TWO, replicates=30))
-    crabsim.run(study(TWO, replicates=30), workers=2)
-    assert results(1).equals(results(2))

@@ -29,7 +29,7 @@ def one_replicate(rule: Callable[..., float | Quota]) -> Callable[..., Quota]:
     def for_block(self: object, *values: Any) -> Quota:
         shared = dict(zip(names, values, strict=True))
         estimate, memories = shared["estimate"], shared.get("memory")
-        tonnes = []
+        tonnes: list[Any] = []
         for index, row in enumerate(zip(*(v.tolist() for v in estimate.values()), strict=True)):
             shared["estimate"] = Named(zip(estimate, row, strict=True))
             if memories is not None:

@@ -70,7 +70,7 @@ def _check_persists(study: Study, case: Case, record: Record) -> None:
     growth = abundance[len(abundance) * 3 // 4 :].mean() / (abundance[0] or np.inf)
     if not 1e-2 < growth < 1e4:
         fate = "dies out" if growth < 1 else "grows without bound"
-        (model, *_) = (m for m in case.stock.models if "recruitment" in hooks_of(type(m.instance)))
+        model = next(m for m in case.stock.models if hasattr(m.instance, "recruitment"))
         raise InputError(
             f"{study.name}: {case}: with no fishing the stock {fate}: in {len(abundance)} years it "
             f"comes to {growth:.2g} times its starting numbers. Check the units and the parameters "

@@ -28,19 +28,21 @@ class ConstantMortality:
 class MortalitySpells:
     """Spells of extra natural mortality that start at random.
 
-    Outside a spell, one starts this year with chance p and lasts d years. In the long run a share
-    p d / (p d + 1 - p) of years is in a spell (after Zheng, Murphy and Kruse 1996).
+    In a normal year, one starts with chance p and lasts d years. The g years after it are always
+    normal. In the long run a share p d / (p (d + g) + 1 - p) of years is in a spell (after Zheng,
+    Murphy and Kruse 1996).
     """
 
     extra_rate: RateByCell
     start_chance: Fraction
     length_years: Annotated[int, Range(1, 1000, "years")]
+    gap_years: Annotated[int, Range(0, 1000, "years")] = 0
 
     @crabsim.hookimpl
     def mortality(self, rng: Generator, memory: Memory, replicates: int) -> Array:
-        years_left = memory.get("years_left", 0)
-        starts = (rng.random(replicates) < self.start_chance) & (years_left == 0)
-        years_left = np.where(starts, self.length_years, years_left)
-        memory["years_left"] = np.maximum(years_left - 1, 0)
-        rate: Array = self.extra_rate * (years_left > 0)
+        wait = memory.get("wait_years", 0)
+        starts = (rng.random(replicates) < self.start_chance) & (wait <= 0)
+        wait = np.where(starts, self.length_years + self.gap_years, wait)
+        memory["wait_years"] = wait - 1
+        rate: Array = self.extra_rate * (wait > self.gap_years)
         return rate

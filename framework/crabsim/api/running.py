@@ -97,9 +97,8 @@ def stored_study(run_id: int, db: PathLike) -> tuple[Study, dict[str, Any]]:
     with warehouse_at(db) as path:
         row = find_run(path, run_id)
     config, cases = json.loads(row["config"]), []
-    catalog = Catalog(
-        {_own_copy(*plugin, run_id): plugin[1] for plugin in config["plugins"].items()}
-    )
+    plugins = config["plugins"].items()
+    catalog = Catalog({_own_copy(file, source, run_id): source for file, source in plugins})
     for case in config["cases"]:
         stock = build_stock(case["stock"], Document(case["file"], Origin(f"run {run_id}")), catalog)
         cases.append(Case(stock, case["scenario"], case["strategy"], case["file"]))
