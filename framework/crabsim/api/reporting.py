@@ -1,0 +1,63 @@
+"""Write reports."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from crabsim.api.common import PathLike
+from crabsim.api.stored import sql
+from crabsim.defaults import DEFAULT_DB
+from crabsim.errors import InputError
+from crabsim.reporting.measures import Units
+from crabsim.reporting.page import page
+
+_SIGNATURE = b'<meta name="generator" content="crabsim report">'
+
+
+def report(
+    file: PathLike,
+    *,
+    runs: int | Iterable[int] = (),
+    fits: int | Iterable[int] = (),
+    units: Units = "t",
+    db: PathLike = DEFAULT_DB,
+) -> Path:
+    """Write runs and fits, or else the latest run, as one HTML file that needs no other.
+
+    An earlier report of that name is replaced, but no other file is.
+    """
+    path, run_ids, fit_ids = Path(file).expanduser(), _listed(runs), _listed(fits)
+    try:
+        _check_may_write(path)
+        html = page(run_ids or ([] if fit_ids else [_latest_run(db)]), fit_ids, units, db)
+        path.write_text(html, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the report. {error.strerror}.") from error
+    return path
+
+
+def _listed(numbers: int | Iterable[int]) -> list[int]:
+    return list(dict.fromkeys(numbers if isinstance(numbers, Iterable) else [numbers]))
+
+
+def _latest_run(db: PathLike) -> int:
+    latest: int | None = sql("SELECT max(run_id) FROM runs", db=db).item()
+    if latest is None:
+        raise InputError(f"{db}: it holds no run. Run a study, or name a fit with --fit.")
+    return latest
+
+
+def _check_may_write(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is an HTML file. Give a name that ends in .html.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Make it, or give another.")
+    if path.exists() and not (path.is_file() and _is_report(path)):
+        raise InputError(
+            f"{path}: this exists and is no crabsim report, so it is left as it is. "
+            "Give another name."
+        )
+
+
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _SIGNATURE in file.read(500)
