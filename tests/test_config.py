@@ -60,6 +60,9 @@ def test_a_bad_value_gets_its_file_key_value_and_fix(cli, line, expected):
     ("text", "expected"),
     [
         ("replicats = 3", "replicats = 3: unknown key. Did you mean 'replicates'?"),
+        ("[set]\nseed = 4", "Move it above the first [table]"),
+        ("[set]\nrule.rate = [0.1, 0.2]", "put grid. before the key"),
+        ("[set]\nquantities.legal_males.male.min_mm = 6.5", "Is it in mm?"),
         ("keep = 'all'", "Choose from: sizes, summaries, years."),
         ("format = 2", "this crabsim reads format 1"),
         ("seed = -1", "seed = -1: must be from 0 to 4294967295"),
@@ -210,3 +213,32 @@ def test_every_bundled_parameter_has_a_tag(path):
     written = crabsim.describe(path).filter(pl.col("source").ne_missing("the model's default"))
     assert len(written) > 25
     assert written.filter(pl.col("tag").is_null())["name"].to_list() == []
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "[set]\nmy_rule = {model = 'fixed-rate', rate = 0.1}",
+            "'rule' (plugin crabsim_king) was never asked",
+        ),
+        (
+            "[set]\nmortality = {model = 'constant-mortality', rate = 0.1}",
+            "at natural_mortality and mortality",
+        ),
+        (
+            "[scenarios]\na = {}\nb.x = {model = 'die-off', extra_rate = 1, after_years = 9}",
+            "very same results",
+        ),
+        (
+            "[scenarios.a]\nrule.rate = 0.1\n[strategies.b]\nrule.rate = 0.2",
+            "The strategy's value holds",
+        ),
+        ("[set]\nnumbers = 500", "Check the units of numbers"),
+    ],
+)
+def test_what_is_valid_but_likely_a_slip_gets_a_warning(caplog, text, expected):
+    crabsim.run(study())
+    assert caplog.text == ""
+    crabsim.run(study(text))
+    assert expected in caplog.text

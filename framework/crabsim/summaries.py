@@ -28,6 +28,7 @@ def summarise_replicates(
         "mean_mature_biomass_t": series["mature_biomass_t"].mean(axis=0),
         "catch_change_t": np.abs(np.diff(catch_t, axis=0)).sum(axis=0)
         / (len(catch_t) - 1 or np.nan),
+        "mean_discards": series["discards"].mean(axis=0),
         "closure_rate": closed.mean(axis=0),
         "final_closed": closed[-1],
         **_spells("closed", closed),

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import logging
 from collections.abc import Generator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ import attrs
 import numpy as np
 
 from crabsim.analysis.long_run import ConstantEffort, stacked
+from crabsim.cautions import about_stock
 from crabsim.engine.dispatch import hooks_of
 from crabsim.engine.kernel import simulate
 from crabsim.engine.record import Record
@@ -26,14 +28,17 @@ def try_out(study: Study, years: int = 1) -> None:
     """Ask every hook of every case for its first years, so that a fault shows before the run."""
     cells = max(len(case.stock.cells) for case in study.cases)
     check_size(study.name, len(study.cases), study.settings, cells)
-    seen = set()
+    seen, cautions = set(), list(study.notes)
     for group in study.groups():
         cases = [study.cases[case_id - 1] for case_id in group]
-        _simulate(study, cases, [case.stock for case in cases], years)
-        kinds = tuple(type(model.instance) for case in cases for model in case.stock.models)
+        for record in _simulate(study, cases, [case.stock for case in cases], years):
+            cautions += about_stock(record)
+        kinds = tuple((m.key, type(m.instance)) for case in cases for m in case.stock.models)
         if kinds not in seen:
             seen.add(kinds)
-            _check_seeded(study, cases, years)
+            cautions += _watch(study, cases, years)
+    for caution in dict.fromkeys(cautions):
+        logging.getLogger("crabsim").warning("Warning: %s", caution)
 
 
 def try_thoroughly(study: Study) -> None:
@@ -73,13 +78,13 @@ def _check_persists(study: Study, case: Case, record: Record) -> None:
         model = next(m for m in case.stock.models if hasattr(m.instance, "recruitment"))
         raise InputError(
             f"{study.name}: {case}: with no fishing the stock {fate}: in {len(abundance)} years it "
-            f"comes to {growth:.2g} times its starting numbers. Check the units and the parameters "
-            f"of {model} in hook 'recruitment', natural mortality, and the starting numbers."
+            f"comes to {growth:.2g} times its starting numbers. Check the units of weights, "
+            f"growth, mortality and starting numbers, and {model} in hook 'recruitment'."
         )
 
 
-def _check_seeded(study: Study, cases: Sequence[Case], years: int) -> None:
-    """Run twice with one seed: the first answer that differs is the one at fault."""
+def _watch(study: Study, cases: Sequence[Case], years: int) -> list[str]:
+    """Run twice with one seed, and blame the first answer that differs. Name unheard models."""
     logs: list[list[tuple[str, bytes]]] = [[], []]
     for log in logs:
         watched = [
@@ -93,6 +98,13 @@ def _check_seeded(study: Study, cases: Sequence[Case], years: int) -> None:
                 f"{study.name}: {who} gave different answers for the same seed. Draw from the "
                 "hook's `rng` argument, and keep what must be remembered in `memory`."
             )
+    heard = {who.partition(" in hook ")[0] for who, _ in logs[0]}
+    return [
+        f"{model} was never asked: a model at another key answers first."
+        for case in cases
+        for model in case.stock.models
+        if str(model) not in heard
+    ]
 
 
 def _watched(model: Model, log: list[tuple[str, bytes]]) -> Model:

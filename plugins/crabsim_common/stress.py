@@ -9,7 +9,7 @@ import numpy as np
 import crabsim
 from crabsim import Array, Catchability, Fraction, Growth, Quantities, Range, RateByCell, Recruits
 
-Years: TypeAlias = Annotated[int, Range(0, 10_000, "years")]
+Years: TypeAlias = Annotated[int, Range(0, 1000, "years")]  # so not a calendar year
 
 
 @attrs.frozen(kw_only=True)

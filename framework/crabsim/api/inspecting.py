@@ -52,14 +52,17 @@ def _is_stock(name: str, catalog: Catalog) -> bool:
 
 
 def describe(
-    stock: PathLike, *, show: Literal["parameters", "hooks", "cells"] = "parameters"
+    stock: PathLike,
+    *,
+    overrides: Overrides = None,
+    show: Literal["parameters", "hooks", "cells"] = "parameters",
 ) -> pl.DataFrame:
     """Every parameter of a stock, with its unit, tag and source.
 
     ``show="hooks"`` gives the models that answer each hook instead, and ``show="cells"`` what
     every list and curve comes to in each cell.
     """
-    case = load_stock(stock)
+    case = load_stock(stock, overrides)
     if show == "parameters":
         return parameter_frame(case)
     if show == "hooks":

@@ -12,6 +12,7 @@ import polars as pl
 from crabsim.api.common import Overrides, PathLike, log, warehouse_at
 from crabsim.api.stored import sql
 from crabsim.catalog import Catalog, digest
+from crabsim.cautions import about_results
 from crabsim.config.document import Document, Origin
 from crabsim.config.files import decode
 from crabsim.config.stock_file import build_stock
@@ -134,8 +135,6 @@ def _run(
     progress: bool,
 ) -> pl.DataFrame:
     try_out(study)
-    for note in study.notes:
-        log.warning(note)
     settings, groups = study.settings, study.groups()
     stored = set()
     if run_id is not None:
@@ -157,7 +156,10 @@ def _run(
         except KeyboardInterrupt:
             log.warning("Stopped. `crabsim resume %d` will complete the run.", writer.run_id)
             raise
-    return _performance(writer.run_id, db)
+    performance = _performance(writer.run_id, db)
+    for caution in about_results(performance):
+        log.warning("Warning: %s", caution)
+    return performance
 
 
 def _start(study: Study, path: Path) -> RunWriter:

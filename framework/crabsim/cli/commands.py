@@ -76,13 +76,15 @@ def describe(
         Literal["parameters", "hooks", "cells"] | None,
         typer.Option(help="One table only. The cells show what each list and curve comes to."),
     ] = None,
+    overrides: Set = None,
     form: As = "table",
 ) -> None:
     """Show which model answers each hook, and every parameter with its unit, tag and source."""
+    changes = parse_overrides(overrides)
     if show is None and form == "table":
-        print_table(crabsim.describe(stock, show="hooks"), form)
+        print_table(crabsim.describe(stock, overrides=changes, show="hooks"), form)
         print()
-    table = crabsim.describe(stock, show=show or "parameters")
+    table = crabsim.describe(stock, overrides=changes, show=show or "parameters")
     print_table(table.drop("value", strict=False) if form == "table" else table, form, len(table))
 
 

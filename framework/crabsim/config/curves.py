@@ -29,8 +29,10 @@ class Flat:
 
     def window(self, cells: Cells, rows: Array) -> Array:
         share = cells.share_between(self.min_mm, self.max_mm)
+        low, high = cells.lower_mm[rows > 0].min(), cells.upper_mm[rows > 0].max()
+        if self.min_mm and self.min_mm < low / 4:
+            raise ValueError(f"min_mm is far below the bins, which start at {low:g}. Is it in mm?")
         if not (share * rows).any():
-            low, high = cells.lower_mm[rows > 0].min(), cells.upper_mm[rows > 0].max()
             raise ValueError(
                 f"min_mm and max_mm leave out every bin. The bins span {low:g} to {high:g} mm."
             )

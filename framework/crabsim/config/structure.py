@@ -60,6 +60,8 @@ def range_of(kind: Any) -> Range | None:
 
 def number(value: object, allowed: Range) -> float:
     """Read one number, with its unit if it is a mass, and check its range."""
+    if isinstance(value, list):
+        raise ValueError("must be one value. To try several in a study, put grid. before the key.")
     if allowed.unit == "t":
         value = units.tonnes(value)
     elif allowed.unit == "crabs" and isinstance(value, str):

@@ -85,7 +85,7 @@ def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog
         check_sources(file.sources, {key for case in cases for key, _ in leaves(case.table)})
         if file.linked and len({case.stock.first_year for case in cases}) > 1:
             raise BadValue(("linked",), "linked stocks must start in one year. Set start_year.")
-    notes = _notes([*scenarios, *strategies], to_stocks)
+    notes = _notes(scenarios, strategies, to_stocks)
     files = {str(f.resolve()): digest(f.read_bytes()) for s in stocks.values() for f in s.files}
     return Study(path.stem, file.title, settings, tuple(cases), notes, catalog.local, files)
 
@@ -94,6 +94,9 @@ def _for_stock(
     name: str, names: list[str], changes: Table, origin: Origin
 ) -> Iterator[tuple[Table, Origin]]:
     """The changes to all stocks, then those under ``stock.NAME`` to this one."""
+    for key in changes.keys() & attrs.fields_dict(Settings):
+        problem = "this is a key of the study. Move it above the first [table]."
+        raise InputError(f"{origin.place}: {dotted((*origin.key, key))}: {problem}")
     if not any(key.partition(".")[0] == "stock" for key in changes):
         yield changes, origin
         return
@@ -106,16 +109,27 @@ def _for_stock(
     yield by_stock.get(name, {}), Origin(origin.place, (*origin.key, "stock", name))
 
 
-def _notes(variants: list[Variant], overrides: Table) -> tuple[str, ...]:
-    varied = {
-        dotted(key)
-        for variant in variants
-        for changes, origin in variant.changes
-        for key, _ in leaves(changes)
-        if origin.key[-1] != "grid"
-    }
-    note = "is overridden in every case, also where a scenario or strategy sets it."
-    return tuple(f"{key} {note}" for key in overrides if key in varied)
+def _notes(
+    scenarios: list[Variant], strategies: list[Variant], overrides: Table
+) -> tuple[str, ...]:
+    """Where a later layer overrules a change that a scenario or strategy is named for."""
+    by_scenario, by_strategy = (
+        {
+            dotted(key)
+            for variant in variants
+            for changes, _ in variant.changes
+            for key, _ in leaves(changes)
+        }
+        for variants in (scenarios, strategies)
+    )
+    overridden = "is overridden in every case, also where a scenario or strategy sets it."
+    return (
+        *(f"{key} {overridden}" for key in overrides if key in by_scenario | by_strategy),
+        *(
+            f"{key} is set by a scenario and by a strategy. The strategy's value holds."
+            for key in sorted(by_scenario & by_strategy)
+        ),
+    )
 
 
 def _run_plugins(file: _StudyFile, catalog: Catalog, folder: Path) -> None:

@@ -117,6 +117,7 @@ CREATE TABLE store.replicate_summaries (
     final_spawning_biomass_t DOUBLE,
     mean_mature_biomass_t DOUBLE,
     catch_change_t DOUBLE,
+    mean_discards DOUBLE,
     closure_rate DOUBLE,
     final_closed BOOLEAN,
     closed_spells INTEGER,

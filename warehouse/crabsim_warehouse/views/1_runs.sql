@@ -53,6 +53,7 @@ SELECT run_id, case_id, stock, scenario, strategy, horizon_years,
     (avg(s.mean_catch_t) - sqrt(avg(s.sd_catch_t * s.sd_catch_t) + var_pop(s.mean_catch_t))) / 2
         AS tradeoff_t,
     avg(s.catch_change_t) / nullif(avg(s.mean_catch_t), 0) AS catch_variation,
+    avg(s.mean_discards) AS mean_discards,
     avg(s.closure_rate) AS closure_rate,
     stddev_samp(s.closure_rate) / sqrt(count(*)) AS closure_rate_se,
     avg(s.mean_spawning_biomass_t) AS mean_spawning_biomass_t,
