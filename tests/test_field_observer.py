@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from crabsim import InputError
 from crabsim.field import observer_catch
 from crabsim.tables import ReadOptions
 from helpers import SHARED, needs_shared
@@ -63,6 +64,14 @@ def test_groups_are_pooled_by_sex_before_the_variance(observer):
     assert female["flag"] == "no samples; negative discards"
 
 
+def test_choosing_a_group_keeps_the_pots_that_lack_it():
+    with_an_empty_pot = frame(SAMPLES + "2001,4,,0,1000,\n")
+    result = observer_catch(with_an_empty_pot, options=ReadOptions(where="group=sublegal_male"))
+    assert result.select("group", "pots", "catch").rows() == [("sublegal_male", 4, 2250)]
+    with pytest.raises(InputError, match="would turn a group's catch into 0"):
+        observer_catch(frame(SAMPLES), options=ReadOptions(where="count!=9"))
+
+
 def test_the_standard_error_holds_when_vessels_differ():
     """Over 300 simulated fisheries, each with a true catch of 10 x 5000 crabs."""
     rng = np.random.default_rng(1)
@@ -83,6 +92,8 @@ def test_the_standard_error_holds_when_vessels_differ():
         ("mean_weight_kg", "mean_weight_t", "'3' is over 0.03"),
         ("12,1000", "999,1000", "looks like a code"),
         ("2001,3,", "2001,2,", "is listed twice"),
+        ("3,legal_male", "3,Legal male", "is spelt another way"),
+        ("3,legal_male", "3,", "gives no group"),
         ("pot,", "trip,", "found no column for pots"),
         ("sublegal_male", "mature_male", "seems to overlap"),
         ("sublegal_male", "small", "'small' names no sex"),

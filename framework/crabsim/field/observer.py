@@ -10,6 +10,7 @@ from crabsim.field import reading
 from crabsim.field.formulas import fleet_catch
 from crabsim.field.reading import Allowance, Measure, Reader, described, log, present
 from crabsim.field.specimens import SEX, named_sexes
+from crabsim.field.zeros import with_zeros
 from crabsim.parameters import Range
 from crabsim.tables import ReadOptions, Source, Table
 
@@ -81,7 +82,7 @@ def _read_samples(reader: Reader, source: Source) -> Table:
         log.warning(f"{table.name}: For tonnes, name the weights: --column mean_weight_kg=NAME.")
     headers = {"pot": table.headers["count"]} | table.headers
     table = attrs.evolve(table, frame=frame, headers=headers)
-    table = reading.with_zeros(table, "pot", ("count", "weight_t"), fishery)
+    table = with_zeros(table, "pot", ("count", "weight_t"), fishery)
     sampled = pl.col("pots").sum().over(*fishery, *present(frame, "group"))
     text = "is fewer lifts than the pots that were sampled. Give the whole fleet's lifts."
     reading.refuse(table, lifts < sampled, "lifts", text)

@@ -9,6 +9,7 @@ import polars as pl
 from crabsim.errors import InputError
 from crabsim.field import formulas, reading, strata as stratified
 from crabsim.field.reading import Allowance, Measure, Reader, log, present
+from crabsim.field.zeros import with_zeros
 from crabsim.parameters import Array, Range
 from crabsim.tables import Column, ReadOptions, Source, Table
 from crabsim.tables.sheet import listed
@@ -124,7 +125,7 @@ def read_pots(
         return table
     reading.need(table, reading.COUNT)
     table = attrs.evolve(table, frame=table.frame.drop("mean", "se", strict=False))
-    table = reading.with_zeros(table, "pot", ["count"], ["year"])
+    table = with_zeros(table, "pot", ["count"], ["year"])
     effort = pl.lit(_power(table, standard))
     if "pots" in table.frame:
         reading.refuse_zero(table, "pots")
@@ -204,7 +205,7 @@ def _given_means(table: Table, classes: list[str]) -> pl.DataFrame:
     """From a file of each stratum's mean catch per pot, and perhaps its standard error."""
     text = "has two means. Keep one or, for single pots, name them with --column count=NAME."
     reading.refuse(table, pl.struct(*classes, "stratum").is_duplicated(), "stratum", text)
-    reading.with_zeros(table, "pot", (), ["year"])  # refuses a group that lacks a stratum
+    with_zeros(table, "pot", (), ["year"])  # refuses a group that lacks a stratum
     if zeros := table.frame.filter(mean=0)["row"].to_list():
         log.warning(
             f"{table.name}: Took the mean of 0 in row {listed(zeros)} as empty pots. If a stratum "

@@ -9,7 +9,8 @@ import polars as pl
 
 from crabsim.errors import InputError, suggest
 from crabsim.parameters import Range
-from crabsim.tables import Column, ReadOptions, Source, Table, codes, read_table
+from crabsim.tables import Column, ReadOptions, Source, Table, codes, read_table, where
+from crabsim.tables.sheet import key as plain
 from crabsim.units import TONNES_PER_LB
 
 Allowance: TypeAlias = Literal["nines", "single-samples", "unmatched-specimens", "unsampled-strata"]
@@ -19,6 +20,7 @@ UNDATED = 0  # the year of a file that has none, so that every frame can be grou
 KM2 = {"km2": 1.0, "nmi2": 1.852**2, "ha": 1e-2, "m2": 1e-6}
 METRES = {"m": 1.0, "fathoms": 1.8288}
 TONNES = {"t": 1.0, "kg": 1e-3, "g": 1e-6, "lb": TONNES_PER_LB}
+_CATCHES = ("count", "weight_", "density_per_")
 _NINES = [999, 999.9, 999.99, 9_999, 9_999.9, 99_999, 999_999]
 
 
@@ -79,7 +81,7 @@ VESSEL = label("vessel", "vessel_id vessel_code")
 HAUL = label("haul", "haul_id haul_number hauljoin tow tow_id")
 POT = label("pot", "pot_id pot_number trap trap_id string string_id")
 POTS = amount("pots", "pots_sampled sampled_pots n_pots traps obs_effort")
-GROUP = label("group", "size_group category mat_sex sex")
+GROUP = label("group", "size_group category mat_sex sex", blanks=True)
 COUNT = amount("count", "crabs crab_num number n_crabs")
 POSITION = (
     Column("lat", "number", ("latitude", "lat_dd", "mid_latitude"), False, -90, 90),
@@ -115,11 +117,15 @@ class Reader:
         table = read_table(source, columns, options)
         for note in table.notes:
             log.warning(note)
+        if "group" in table.frame and present(table.frame, "haul", "pot") and options.where:
+            table = _with_every_unit(table, source, columns, options)
         if isinstance(source, pl.DataFrame):
             table = attrs.evolve(table, name=f"the {file} frame")
         for column in columns:
             if column.kind == "number" and column.role in table.frame:
                 self._check_nines(table, column.role)
+        for role in present(table.frame, "fishery", "vessel", "station", "haul", "pot", "group"):
+            _check_spelling(table, role)
         for measure in wanted:
             if isinstance(measure, Measure):
                 table = _converted(table, measure, chosen=options.columns)
@@ -137,6 +143,35 @@ class Reader:
         refuse(table, nines & extreme, role, f"{text}; if it is real, give --allow nines.")
         if (rows := table.frame.filter(nines)).height:
             log.warning(f"{_cell(table, rows, role)} {text}. Rows kept like it: {rows.height}.")
+
+
+def _with_every_unit(
+    table: Table, source: Source, columns: Sequence[Column], options: ReadOptions
+) -> Table:
+    """Choosing groups must not drop the hauls or pots that caught none of them."""
+    roles = {plain(name): role for role in table.headers for name in (role, table.headers[role])}
+    tested = {text: roles.get(plain(where.parse(text).name), "") for text in options.where}
+    catches = [role for role in table.frame.columns if role.startswith(_CATCHES)]
+    for text, role in tested.items():
+        if role in catches:
+            raise InputError(
+                f"{table.name}: --where '{text}' would turn a group's catch into 0. "
+                "Leave out the whole haul or pot by its name, as in --where pot!=12."
+            )
+    if "group" not in tested.values():
+        return table
+    others = attrs.evolve(options, where=[text for text in tested if tested[text] != "group"])
+    rest = read_table(source, columns, others).frame.join(table.frame, on="row", how="anti")
+    rest = rest.with_columns(group=pl.lit(None, pl.String), **dict.fromkeys(catches, 0.0))
+    return attrs.evolve(table, frame=pl.concat([table.frame, rest]).sort("row"))
+
+
+def _check_spelling(table: Table, role: str) -> None:
+    """One name spelt two ways would split a sample in two, and each part would gain zeros."""
+    name = pl.col(role)
+    bare = name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s_]+", " ")
+    text = "is spelt another way in an earlier row. Spell it one way throughout."
+    refuse(table, name != name.first().over(bare.str.strip_chars(". ")), role, text)
 
 
 def _converted(table: Table, measure: Measure, chosen: Collection[str]) -> Table:
@@ -228,49 +263,3 @@ def finished(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """Sort a result, and take away a year that the file did not give."""
     frame = frame.sort(keys, maintain_order=True).fill_nan(None)
     return frame.drop("year") if (frame["year"] == UNDATED).all() else frame
-
-
-def with_zeros(table: Table, unit: str, catches: Sequence[str], within: Sequence[str]) -> Table:
-    """One row for each haul or pot (the ``unit``) and each group that is listed ``within`` a year.
-
-    Files often list only what was caught. Without the zeros, every mean would be too high.
-    """
-    frame = table.frame
-    groups = present(frame, "group")
-    if unit not in frame:
-        cell = [*within, *present(frame, "stratum")]
-        rows = frame.group_by(cell).agg(pl.col(groups or "year").unique_counts().alias("rows"))
-        listed = frame.group_by(within).agg(pl.col(groups or "year").n_unique().alias("groups"))
-        uneven = (pl.col("rows").list.n_unique() > 1) | (
-            pl.col("rows").list.len() < pl.col("groups")
-        )
-        if (bad := rows.join(listed, on=within).filter(uneven).sort(cell)).height:
-            raise InputError(
-                f"{table.name}: the groups have different numbers of rows in "
-                f"{described(bad.select(cell).row(0, named=True))}, so catches of zero may be "
-                f"missing. Add them, or name the column of {unit}s with --column {unit}=NAME."
-            )
-        return table
-    identity = [*within, *present(frame, "vessel"), unit]
-    if unit == "pot":  # pots are often numbered afresh at each station
-        identity += present(frame, "stratum", "station")
-    text = "is listed twice. Remove one row, or name what parts them with --column group=NAME."
-    refuse(table, ~pl.struct(*identity, *groups).is_first_distinct(), unit, text)
-    if not groups:
-        return table
-    catches = present(frame, *catches)
-    shared = [role for role in frame.columns if role not in (*catches, "group", "row")]
-    for role in shared:
-        differs = pl.col(role).ne_missing(pl.col(role).first().over(identity))
-        if role not in identity:
-            refuse(table, differs, role, f"differs from an earlier row of this {unit}. Correct it.")
-    units = frame.unique(identity, keep="first", maintain_order=True).select(*shared, "row")
-    full = (
-        units.join(frame.select(*within, "group").unique(maintain_order=True), on=within)
-        .join(frame.select(*identity, "group", *catches), on=[*identity, "group"], how="left")
-        .with_columns(pl.col(catches).fill_null(0))
-        .sort("row", "group")
-    )
-    if added := full.height - frame.height:
-        log.warning(f"{table.name}: Added {added:,} catches of zero, for groups a {unit} lacks.")
-    return attrs.evolve(table, frame=full)

@@ -9,6 +9,7 @@ from crabsim.errors import InputError
 from crabsim.field import reading, strata as stratified
 from crabsim.field.reading import Allowance, Measure, Reader, log, present
 from crabsim.field.specimens import Tally, catches_by_year
+from crabsim.field.zeros import with_zeros
 from crabsim.parameters import Range
 from crabsim.tables import Column, ReadOptions, Source, Table
 
@@ -52,7 +53,7 @@ def trawl_survey(
     years: Iterable[pl.DataFrame]
     if specimens is not None:
         table = _read_tows(reader, hauls, [*design, reading.required(reading.HAUL)])
-        table = reading.with_zeros(table, "haul", (), ["year"])
+        table = with_zeros(table, "haul", (), ["year"])
         years = catches_by_year(reader, table, specimens, tally)
     elif tally == Tally({}, None, {}, False):
         table = read_hauls(reader, hauls, design)
@@ -76,7 +77,7 @@ def read_hauls(reader: Reader, source: Source, columns: Sequence[Column]) -> Tab
     catches: reading.Wanted = [reading.HAUL, reading.GROUP, reading.COUNT, DENSITY, WEIGHT]
     table = _read_tows(reader, source, [*columns, *catches])
     reading.need(table, reading.COUNT)
-    return reading.with_zeros(table, "haul", ("count", WEIGHT.role), ["year"])
+    return with_zeros(table, "haul", ("count", WEIGHT.role), ["year"])
 
 
 def _read_tows(reader: Reader, source: Source, columns: reading.Wanted) -> Table:
@@ -97,8 +98,8 @@ def _read_tows(reader: Reader, source: Source, columns: reading.Wanted) -> Table
             swept_area_km2=pl.col(DISTANCE.role) * pl.col(NET_WIDTH.role) / 1e3
         )
     if "station" in frame:
-        station = present(frame, "year", "stratum", "station", "group")
-        if repeats := frame.height - frame.n_unique(station):
+        tows = frame.select(present(frame, "year", "stratum", "station", "group")).drop_nulls()
+        if repeats := tows.height - tows.n_unique():
             log.warning(f"{table.name}: Averaged {repeats:,} repeated tows into their stations.")
     return attrs.evolve(table, frame=frame.drop(DENSITY.role, strict=False))
 
