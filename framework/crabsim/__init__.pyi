@@ -12,6 +12,7 @@ from .api.analysing import (
     rebuilding_analysis as rebuilding_analysis,
     reference_points as reference_points,
 )
+from .api.gmacs import import_gmacs as import_gmacs
 from .api.inspecting import (
     assert_sound as assert_sound,
     available as available,

@@ -17,7 +17,7 @@ from crabsim.engine.streams import Block
 from crabsim.errors import RunError
 from crabsim.hookspecs import Quantities, hookimpl
 from crabsim.parameters import Array
-from crabsim.stock import NUMBERS, REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Model, Stock
+from crabsim.stock import DEAD_CATCH, NUMBERS, REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Model, Stock
 
 LIMITS = ("b_proxy_t", "f_proxy", "b_over_b_proxy", "f_ofl", "ofl_t", "abc_t", "retained_abc_t")
 MAX_F_PROXY = 200.0
@@ -85,16 +85,15 @@ def _crossing(rising: Array) -> Array:
     row = np.clip((rising < 0).sum(axis=0), 1, len(rising) - 1)
     columns = np.arange(rising.shape[1])
     below, above = rising[row - 1, columns], rising[row, columns]
-    fraction: Array = np.clip(-below / np.maximum(above - below, 1e-100), 0, 1)
-    return row - 1 + fraction
+    place: Array = row - 1 + np.clip(-below / np.maximum(above - below, 1e-100), 0, 1)
+    return place
 
 
 def _at(table: Array, place: Array) -> Array:
     """Each column's value at its own row with a fraction."""
     row, columns = np.minimum(place.astype(int), len(table) - 2), np.arange(table.shape[1])
-    values: Array = (row + 1 - place) * table[row, columns] + (place - row) * table[
-        row + 1, columns
-    ]
+    below, above = table[row, columns], table[row + 1, columns]
+    values: Array = below + (place - row) * (above - below)
     return values
 
 
@@ -162,7 +161,7 @@ class _Projection:
         numbers = np.tile(np.eye(cells, cells + 1), len(f))
         joining = np.tile(np.append(np.zeros(cells), recruits), len(f))
         series = self.run(numbers, joining, np.repeat(f, cells + 1), 1)
-        names = SPAWNING_BIOMASS, "dead_catch_t", "catch_t"
+        names = SPAWNING_BIOMASS, DEAD_CATCH, "catch_t"
         return tuple(series[name][0].reshape(len(f), -1) for name in names)
 
 

@@ -1,5 +1,34 @@
 """The command that imports a GMACS assessment."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+import crabsim
+from crabsim.cli.options import As
+from crabsim.cli.output import print_table
+
 app = typer.Typer()
+
+
+@app.command()
+def import_gmacs(
+    folder: Annotated[Path, typer.Argument(help="With gmacs.dat, its files and Gmacsall.out.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="STOCK.toml", help="Where to.")],
+    recruit_years: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST LAST", help="Resample these. Default: as the model projects."),
+    ] = None,
+    biomass_unit: Annotated[
+        str | None,
+        typer.Option(metavar="MASS", help='What 1 stands for in its biomass, as "1000 t".'),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    form: As = "table",
+) -> None:
+    """Write a fitted GMACS model as a stock, and set its reference points beside GMACS's."""
+    results = crabsim.import_gmacs(
+        folder, output, recruit_years=recruit_years, biomass_unit=biomass_unit, overwrite=overwrite
+    )
+    print_table(results, form)

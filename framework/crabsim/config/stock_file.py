@@ -72,7 +72,7 @@ class _StockFile:
     recruit_age_years: Annotated[float, Range(0, 50, "years")] | None = None
     history: dict[str, dict[str, Any]] = attrs.Factory(dict)
     reference: Reference | None = None
-    federal: Federal = Federal()
+    federal: Federal = attrs.Factory(Federal)
     fleets: dict[str, dict[str, Any]] = attrs.Factory(dict)
     assessments: dict[str, dict[str, Any]] = attrs.Factory(dict)
     sources: list[Source] = attrs.Factory(list)
@@ -169,8 +169,8 @@ def _check_seasons(stock: Stock) -> None:
 def _with_federal_rule(stock: Stock) -> Stock:
     """Check the rule's settings, and work it out if a model asks for it."""
     rule, name = stock.federal, federal.biomass_name(stock)
-    arguments = (hooks_of(type(model.instance)).get("control_rule", ()) for model in stock.models)
-    asked = any("federal_limits" in names for names in arguments)
+    kinds: list[type] = [type(model.instance) for model in stock.models]
+    asked = any("federal_limits" in hooks_of(kind).get("control_rule", ()) for kind in kinds)
     biomasses = [known for known in stock.quantities if known.endswith("_t")]
     if (asked or rule != Federal()) and name not in biomasses:
         problem = f"the rule needs a biomass from [quantities], and '{name}' is not one."

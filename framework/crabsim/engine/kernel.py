@@ -16,7 +16,14 @@ from crabsim.engine.season import FishingMortality, Fleet, fish_season
 from crabsim.engine.streams import Block
 from crabsim.errors import RunError, suggest
 from crabsim.parameters import Array, read_only
-from crabsim.stock import NUMBERS, REQUIRED_QUANTITIES, SPAWNING_BIOMASS, Reference, Stock
+from crabsim.stock import (
+    DEAD_CATCH,
+    NUMBERS,
+    REQUIRED_QUANTITIES,
+    SPAWNING_BIOMASS,
+    Reference,
+    Stock,
+)
 
 
 def simulate(
@@ -93,7 +100,7 @@ class Population:
             if name not in known:
                 raise RunError(f"every stock must define '{name}'. Add it to [quantities].")
         for name in known:
-            taken = name in (*RESERVED, NUMBERS) or name.startswith("estimated_")
+            taken = name in (*RESERVED, NUMBERS, DEAD_CATCH) or name.startswith("estimated_")
             if taken or not name.isidentifier():
                 raise RunError(
                     f"a quantity cannot be called '{name}'. Use letters, digits and _, "
@@ -149,7 +156,7 @@ class Population:
             if name != NUMBERS:
                 record[name] = values
         if self.stock.federal_limits:
-            record["dead_catch_t"] = np.zeros(())
+            record[DEAD_CATCH] = np.zeros(())
         self.estimate = self.hooks.ask(
             "observe",
             self.accept.estimates,
@@ -195,19 +202,19 @@ class Population:
             rate = rate.harvest_rate
         cells = self.stock.cells
         if self.stock.federal_limits:
-            self.record["dead_catch_t"] += rate * total(gear.killed * cells.weight_t, self.numbers)
+            self.record[DEAD_CATCH] += rate * total(gear.killed * cells.weight_t, self.numbers)
         self._land(fleet, gear, dynamics.fish(self.numbers, gear, rate, cells, self.scratch))
 
     def fish_season(self, names: Sequence[str]) -> None:
         fleets = [Fleet(*self._set_out(name), self.stock.seasons[name]) for name in names]
-        *by_fleet, deaths = fish_season(self.numbers, self.natural_rate, fleets, self.stock.cells)
+        results, deaths = fish_season(self.numbers, self.natural_rate, fleets, self.stock.cells)
         self.record["natural_deaths"] += deaths
         self.time_yr += fleets[0].season.duration_yr
-        for name, fleet, f, catch, dead_t in zip(names, fleets, *by_fleet, strict=True):
+        for name, fleet, (f, catch, dead_t) in zip(names, fleets, results, strict=True):
             self._land(name, fleet.gear, catch)
             self.record[f"{name}.f"] = f
             if self.stock.federal_limits:
-                self.record["dead_catch_t"] += dead_t
+                self.record[DEAD_CATCH] += dead_t
 
     def _set_out(self, fleet: str) -> tuple[Catchability, Array | FishingMortality]:
         """A fleet's gear and harvest rate. Over a season it can land more than a pulse at 1."""

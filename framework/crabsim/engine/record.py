@@ -15,7 +15,7 @@ TALLIES = (
     "handling_deaths",
     "bycatch_deaths",
 )
-RESERVED = (*TALLIES, "quota_t", "shortfall_t", "closed", "recruits", "rebuilt", "dead_catch_t")
+RESERVED = (*TALLIES, "quota_t", "shortfall_t", "closed", "recruits", "rebuilt")
 
 
 class Record:
@@ -42,7 +42,7 @@ class Record:
     def history(self, name: str, year: int) -> Array:
         """A series in an earlier calendar year, or this one: from the stock file before the run."""
         index = year - self.stock.first_year
-        if name not in self.series:
+        if name not in self.series and not (index < 0 and name in self.stock.history):
             raise ValueError(f"there is no quantity '{name}'. {suggest(name, self.series)}")
         if index > self.index:
             raise ValueError(f"'{name}' is not yet known for {year}")

@@ -12,6 +12,7 @@ from crabsim.parameters import Array
 from crabsim.stock import Season
 
 _TOLERANCE, _MAX_STEPS = 1e-11, 200
+_NOTHING_T = 1e-200  # keeps a stock that has all but died out from a division by zero
 _LEAST_Z = 1e-12  # (1 - exp(-Z)) / Z is 1 here to all the digits that matter
 
 
@@ -42,7 +43,7 @@ class Fleet(NamedTuple):
 
 def fish_season(
     numbers: Array, natural_rate: Array, fleets: Sequence[Fleet], cells: Cells
-) -> tuple[list[Array], list[Catch], list[Array], Array]:
+) -> tuple[list[tuple[Array, Catch, Array]], Array]:
     """Each fleet's F, catch and dead tonnes, and the natural deaths. Numbers change in place.
 
     A cause with rate r takes r N (1 - exp(-Z)) / Z, with Z = M t + the sum over fleets of
@@ -53,15 +54,15 @@ def fish_season(
     f = _fishing_mortalities(numbers, natural, fleets, cells)
     z = sum((each * fleet.exposed for each, fleet in zip(f, fleets, strict=True)), natural)
     mean_numbers = numbers * _mean_survival(np.maximum(z, _LEAST_Z))
-    catches, dead_t, death_rate = [], [], natural
+    results, death_rate = [], natural
     for each, (gear, _, _) in zip(f, fleets, strict=True):
         shares = gear.retained * cells.weight_t, gear.retained, gear.discarded, gear.dead_discards
-        catches.append(Catch(*(each * total(share, mean_numbers) for share in shares)))
-        dead_t.append(each * total(gear.killed * cells.weight_t, mean_numbers))
+        catch = Catch(*(each * total(share, mean_numbers) for share in shares))
+        results.append((each, catch, each * total(gear.killed * cells.weight_t, mean_numbers)))
         death_rate = death_rate + each * gear.killed
     natural_deaths = total(natural, mean_numbers)
     numbers -= np.minimum(death_rate * mean_numbers, numbers)
-    return f, catches, dead_t, natural_deaths
+    return results, natural_deaths
 
 
 def _mean_survival(z: Array) -> Array:
@@ -98,7 +99,7 @@ def _fishing_mortalities(
         for i in landing:
             per_f_t, max_f = total(available_t[i], mean), fleets[i].season.max_f
             left_t = wanted_t[i] - f[i] * per_f_t
-            short = (left_t > _TOLERANCE * wanted_t[i]) & (f[i] < max_f)
+            short = (left_t > _TOLERANCE * wanted_t[i] + _NOTHING_T) & (f[i] < max_f)
             slope_t = per_f_t + f[i] * total(available_t[i] * exposed[i], slope_of_mean)
             step = left_t / np.where(short, np.maximum(slope_t, _TOLERANCE * per_f_t), np.inf)
             f[i], solved = np.minimum(f[i] + step, max_f), solved and not short.any()

@@ -1,0 +1,41 @@
+"""Start from a federal assessment."""
+
+from pathlib import Path
+
+import polars as pl
+
+from crabsim.api.common import PathLike, log
+from crabsim.errors import InputError
+from crabsim.gmacs.assessment import Assessment
+from crabsim.gmacs.importer import translate
+from crabsim.gmacs.writing import stock_text
+
+
+def import_gmacs(
+    folder: PathLike,
+    output: PathLike,
+    *,
+    recruit_years: tuple[int, int] | None = None,
+    biomass_unit: str | None = None,
+    overwrite: bool = False,
+) -> pl.DataFrame:
+    """Write a fitted GMACS 2.20 model as a stock file, and log what was approximated.
+
+    Returns the stock's federal reference points: ``name``, ``crabsim``, ``gmacs`` (null if the fit
+    has none) and their ``ratio``. ``recruit_years`` are the first and last to resample recruits
+    from, and ``biomass_unit``, as ``"1000 t"``, overrules the model's unit labels.
+    """
+    file = Path(output).expanduser()
+    if file.suffix != ".toml":
+        raise InputError(f"{file}: the name of a stock file must end in .toml.")
+    if file.exists() and not overwrite:
+        raise InputError(f"{file}: this file exists. Give another name, or --overwrite.")
+    imported = translate(Assessment(Path(folder).expanduser(), biomass_unit), recruit_years)
+    try:
+        file.write_text(stock_text(imported.table, imported.notes), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{file}: cannot write the stock: {error.strerror}.") from error
+    log.warning("\n- ".join([f"Wrote {file}.", *imported.notes]))
+    schema = {"name": pl.String, "crabsim": pl.Float64, "gmacs": pl.Float64}
+    results = pl.DataFrame(imported.results, schema, orient="row")
+    return results.with_columns(ratio=pl.col("crabsim") / pl.col("gmacs"))

@@ -1,0 +1,192 @@
+"""Fishing seasons and the federal rule, against closed forms and small time steps."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+
+import crabsim
+from helpers import TOY, record, stock, study
+
+M, S = 0.2, math.exp(-0.2)
+ONE_SIZE = f"""
+first_year = 2000
+mating_time_yr = 0.75
+sexes.male.bin_edges_mm = [100, 110]
+weight_g = 1000
+numbers = 1e6
+growth = {{ model = "matrix-growth", molting = 0, transition.male = [[1]] }}
+mortality = {{ model = "constant-mortality", rate = {M} }}
+recruitment = {{ model = "resampled-recruitment", recruits = [1e6], shares = 1 }}
+survey = {{ model = "lognormal-survey", log_sd = 0, centre = "mean" }}
+rule.model = "federal-rule"
+federal.male_recruits = 1e6
+[quantities]
+spawning_biomass_t = 1
+mature_biomass_t = 1
+legal_males = 1
+legal_biomass_t = 1
+[fleets.pot]
+time_yr = 0.25
+effort.model = "take-quota"
+gear = {{ model = "selectivity", retained = 1, discarded = 0, handling_mortality = 0 }}
+"""
+SEASON = {"time_yr": 0.2, "duration_yr": 0.3}
+TRAWL = {**SEASON, "effort": {"model": "fixed-effort", "rate": 0.1}}
+TOGETHER = {"fleets": {"pot": SEASON, "late": SEASON, "trawl": TRAWL}}
+TIER_4 = {"federal": {"tier": 4, "b_proxy": "9000 t", "gamma": 3, "male_recruits": 5e6}}
+
+
+@pytest.fixture
+def one(tmp_path):
+    Path("one.toml").write_text(ONE_SIZE)
+    return str(tmp_path / "one.toml")
+
+
+def limits(built, numbers):
+    return built.federal_limits({"numbers": np.asarray(numbers, dtype=float)})
+
+
+def test_tier_3_in_closed_form(one):
+    """With s = exp(-F), B is R s exp(-0.75 M) / (1 - S s)."""
+    points = dict(crabsim.reference_points(one, simulate_msy=False).rows())
+    f_proxy = math.log((1 - S) / 0.35 + S)
+    assert points["f_proxy"] == pytest.approx(f_proxy, rel=1e-5)
+    assert points["f35"] == pytest.approx(f_proxy, rel=1e-4)
+    assert points["b_proxy_t"] == pytest.approx(350 * S**0.75 / (1 - S))
+    status = 1000 * S**0.75 * math.exp(-points["f_ofl"]) / points["b_proxy_t"]
+    assert points["f_ofl"] == pytest.approx(f_proxy * (status - 0.1) / 0.9, rel=1e-4)
+    assert points["ofl_t"] == pytest.approx(1000 * S**0.25 * -math.expm1(-points["f_ofl"]), 1e-4)
+    assert points["abc_t"] == pytest.approx(0.8 * points["ofl_t"])
+
+
+def test_tier_4_is_closed_under_beta_and_level_above_the_b_proxy(one):
+    past = {"1998": "900 t", "1999": "1100 t"}
+    rule = {"tier": 4, "gamma": 1.5, "b_proxy_years": [1998, 1999]}
+    built = stock(one, {"federal": rule, "history": {"spawning_biomass_t": past}})
+    found = limits(built, np.array([[0, 0.249, 0.251, 1.36, 5]]) * 1e6 / S**0.75)
+    assert found["b_proxy_t"].tolist() == [1000] * 5
+    assert found["f_ofl"][[0, 1, 3, 4]] == pytest.approx([0, 0, 1.5 * M, 1.5 * M])
+    assert 0.14 < found["f_ofl"][2] / (1.5 * M) < 0.151 / 0.9
+    assert found["retained_abc_t"][:2].tolist() == [0, 0]
+
+
+def test_per_recruit_with_a_season_and_recruits_before_it(one):
+    changes = {"recruit_time_yr": 0.1, "fleets.pot": SEASON, "recruit_age_years": 5}
+    points = dict(crabsim.reference_points(one, overrides=changes, simulate_msy=False).rows())
+    assert points["unfished_spawning_biomass_per_recruit_kg"] == pytest.approx(S**0.65 / (1 - S))
+    assert points["b_proxy_t"] == pytest.approx(350 * S**0.65 / (1 - S))
+    assert points["f35"] == pytest.approx(math.log((1 - S) / 0.35 + S), rel=1e-4)
+    assert points["generation_time_years"] == pytest.approx(5 + S / (1 - S))
+
+
+@pytest.mark.parametrize("recapture", [True, False])
+def test_a_season_is_the_limit_of_many_small_steps(recapture):
+    fleets = {name: {**table, "recapture": recapture} for name, table in TOGETHER["fleets"].items()}
+    built, found = stock(TOY, {"fleets": fleets}), record(TOY, {"fleets": fleets}, 1, 1).series
+    models = {model.key: model.instance for model in built.models}
+    natural = models["natural_mortality"].rate
+    crabs, landed_t, dead, steps = built.numbers * np.exp(-0.2 * natural), 0, {}, 2000
+    for _ in range(steps):
+        gone = crabs * natural * 0.3 / steps
+        for name in fleets:
+            gear, met = models[f"fleets.{name}.gear"], crabs * found[f"{name}.f"][0] / steps
+            killed = met * (gear.retained + gear.discarded * gear.handling_mortality)
+            gone = gone + (killed if recapture else met * (gear.retained + gear.discarded))
+            landed_t += (met * gear.retained * built.cells.weight_t).sum()
+            dead[name] = dead.get(name, 0) + killed.sum()
+        crabs = crabs - gone
+    assert found["trawl.f"][0] == pytest.approx(-math.log(0.9))
+    assert found["catch_t"][0] == pytest.approx(found["quota_t"][0], rel=1e-9)
+    assert found["catch_t"][0] == pytest.approx(landed_t, rel=1e-3)
+    assert {name: found[f"{name}.deaths"][0, 0] for name in fleets} == pytest.approx(dead, 1e-3)
+
+
+@given(
+    rate=st.floats(0, 1),
+    duration_yr=st.sampled_from([0, 0.01, 0.5]),
+    recapture=st.booleans(),
+    molt_yr=st.sampled_from([0, 0.2, 0.8, 1]),
+    recruit_yr=st.sampled_from([0.1, 0.7, 1]),
+)
+def test_crabs_balance_in_any_calendar(rate, duration_yr, recapture, molt_yr, recruit_yr):
+    season = {"time_yr": 0.2, "duration_yr": duration_yr, "recapture": recapture}
+    changes = {"fleets": {"pot": season, "trawl": season}, "rule": {"rate": rate}}
+    run = record(TOY, changes | {"molt_time_yr": molt_yr, "recruit_time_yr": recruit_yr}, 3, 2)
+    series, causes = run.series, ("natural", "handling", "bycatch")
+    lost = series["catch_crabs"] + sum(series[f"{cause}_deaths"] for cause in causes)
+    end = series["abundance"] - lost + series["recruits"]
+    np.testing.assert_allclose(end[:-1], series["abundance"][1:], rtol=1e-12)
+    np.testing.assert_allclose(series["catch_t"] + series["shortfall_t"], series["quota_t"], 1e-8)
+    assert run.numbers.min() >= 0
+
+
+@pytest.mark.parametrize(("max_f", "expected_t"), [(100, 500), (2, 1000 * -math.expm1(-0.2))])
+def test_a_season_lands_crabs_that_are_selected_in_part_until_max_f(one, max_f, expected_t):
+    pot = {"time_yr": 0, "duration_yr": 0, "max_f": max_f, "gear": {"retained": 0.1}}
+    pot["effort"] = {"model": "fish-to-quota"}
+    changes = {"fleets": {"pot": pot}, "rule": {"model": "fixed-rate", "rate": 0.5}}
+    assert record(one, changes, 1, 1).series["catch_t"][0, 0] == pytest.approx(expected_t)
+
+
+@pytest.mark.parametrize("timing", [{}, SEASON], ids=["pulses", "season"])
+def test_with_a_perfect_survey_the_dead_catch_is_the_abc(timing):
+    exact = {"survey": {"log_sd": 0, "catchability": 1}, "rule": {"model": "federal-rule"}}
+    pot, trawl = timing | {"effort": {"share": 1}}, timing | {"effort": TRAWL["effort"]}
+    fleets = {"fleets": {"late": False, "pot": pot, "trawl": trawl}}
+    series = record(TOY, exact | TIER_4 | fleets, 8).series
+    fished = series["quota_t"] > 0
+    assert fished.mean() > 0.5
+    np.testing.assert_allclose(series["dead_catch_t"][fished], series["rule.abc_t"][fished], 1e-4)
+
+
+def test_the_rule_sees_the_survey_and_not_the_truth(one):
+    half_seen = record(one, {"survey": {"catchability": 0.5}, "numbers": 2e6}, 1, 1).series
+    assert half_seen["quota_t"] == record(one, {}, 1, 1).series["quota_t"] > 0
+    noisy = record(one, {"survey": {"log_sd": 0.5}}, 1, 16).series
+    expected = limits(stock(one), noisy["estimated_abundance"])["retained_abc_t"]
+    np.testing.assert_allclose(noisy["quota_t"][0], expected)
+
+
+def test_the_cap_holds_a_state_rule_to_the_federal_one(one):
+    text = """
+    [set]
+    survey.log_sd = 0.5
+    [strategies]
+    federal = {}
+    state.rule = { model = "fixed-rate", rate = 0.1 }
+    capped = { rule = { model = "fixed-rate", rate = 0.1 }, cap.model = "federal-cap" }
+    """
+    crabsim.run(study(text, stocks="one.toml", years=1, replicates=20))
+    rows = crabsim.sql("SELECT quota_t FROM results ORDER BY case_id, replicate")
+    federal, state, capped = rows["quota_t"].to_numpy().reshape(3, -1)
+    assert 0 < (federal < state).sum() < 20
+    np.testing.assert_allclose(capped, np.minimum(federal, state))
+
+
+def test_a_bundled_stock_fished_at_its_f_proxy_settles_at_its_b_proxy():
+    name, steady = "blue-king-st-matthew", {"recruitment_noise": False}
+    rule = stock(name, steady | {"rule": {"model": "federal-rule"}}).federal_limits
+    effort = {"model": "fixed-effort", "rate": -math.expm1(-rule.f_proxy)}
+    series = record(name, steady | {"fleets": {"pot": {"effort": effort}}}, 80, 1).series
+    assert series["spawning_biomass_t"][-1, 0] == pytest.approx(rule.b_proxy_t, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fleets.pot.duration_yr": 0.6}, "mating_time_yr = 0.75 falls inside this season"),
+        ({"fleets.pot.duration_yr": 0.8}, "would end at 1.05"),
+        ({"fleets.pot.max_f": 2}, "Add duration_yr"),
+        ({"federal.tier": 4}, "Tier 4 needs b_proxy"),
+        ({"federal.b_proxy_years": [1990, 1999]}, "has no 1990"),
+        ({"federal.quantity": "legal_males"}, "needs a biomass"),
+        ({"federal.f_shares.trawl": 1}, "must name the fleets that keep crabs: pot"),
+        ({"mating_time_yr": 0, "federal.spr_target": 0.1}, "there is no F proxy"),
+    ],
+)
+def test_bad_settings_are_named(one, changes, message):
+    with pytest.raises(crabsim.InputError, match=message):
+        crabsim.reference_points(one, overrides=changes)
