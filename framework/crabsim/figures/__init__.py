@@ -1,5 +1,12 @@
 """The figures of the reports. Each function returns a matplotlib Figure and leaves pyplot alone."""
 
+from crabsim.figures.fits import (
+    estimates,
+    observed_and_fitted,
+    residuals,
+    retrospective,
+    stock_recruit,
+)
 from crabsim.figures.runs import (
     biomass,
     catch,
@@ -16,8 +23,13 @@ __all__ = [
     "catch",
     "closures",
     "control_rule",
+    "estimates",
     "grid",
+    "observed_and_fitted",
     "overview",
     "rebuilding",
+    "residuals",
+    "retrospective",
+    "stock_recruit",
     "yield_against_risk",
 ]

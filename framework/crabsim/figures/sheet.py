@@ -49,7 +49,7 @@ def numbers() -> FuncFormatter:
 def years_along(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:.0f}")
-    axes.margins(x=0.01)
+    axes.margins(x=0.02)
 
 
 def from_zero(*panels: Axes) -> None:

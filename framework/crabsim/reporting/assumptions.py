@@ -45,28 +45,16 @@ class Assumptions:
     differences: list[Differences]
     sources: list[Source]
 
-    def count(self, tag: str) -> int:
-        return sum(len(source.parameters) for source in self.sources if source.tag == tag)
-
 
 def assumptions(run: StoredRun) -> list[Assumptions]:
     rows = run.query(
-        """
-        SELECT stock, coalesce(tag, 'untagged') AS tag,
-            coalesce(source, 'No source given') AS source, name, written, value, unit,
-            count(*) AS cases
-        FROM parameters WHERE run_id = $1 GROUP BY ALL ORDER BY name, value, written
-        """
+        "SELECT stock, tag, source, name, written, value, unit, count(*) AS cases "
+        "FROM parameters WHERE run_id = $1 GROUP BY ALL"
     )
     found = []
     for stock in run.names("stock"):
         cases = run.cases.filter(stock=stock)
-        by_source = rows.filter(stock=stock).partition_by("tag", "source", as_dict=True)
-        sources = [
-            Source(tag, source, _parameters(values, len(cases), run.mass))
-            for (tag, source), values in by_source.items()
-        ]
-        sources.sort(key=lambda source: list(TAGS).index(source.tag))
+        sources = by_source(rows.filter(stock=stock), len(cases), run.mass)
         pairs = ("strategy", "scenario"), ("scenario", "strategy")
         differences = [
             _differences(run, cases.filter(**{held: run.names(held)[0]}), kind)
@@ -75,6 +63,18 @@ def assumptions(run: StoredRun) -> list[Assumptions]:
         ]
         found.append(Assumptions(stock, differences, sources))
     return found
+
+
+def by_source(rows: pl.DataFrame, cases: int, mass: MassUnit) -> list[Source]:
+    """Group one stock's parameters. Each row says in how many of the ``cases`` it holds."""
+    rows = rows.sort("name", "value", "written").with_columns(
+        pl.col("tag").fill_null("untagged"), pl.col("source").fill_null("No source given")
+    )
+    sources = [
+        Source(tag, source, _parameters(values, cases, mass))
+        for (tag, source), values in rows.partition_by("tag", "source", as_dict=True).items()
+    ]
+    return sorted(sources, key=lambda source: list(TAGS).index(source.tag))
 
 
 def _parameters(rows: pl.DataFrame, cases: int, mass: MassUnit) -> list[tuple[str, str]]:

@@ -28,7 +28,7 @@ class Table:
 
     title: str
     headers: list[str]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     note: str = ""
 
 

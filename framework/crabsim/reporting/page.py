@@ -7,12 +7,18 @@ import jinja2
 
 from crabsim.api.common import PathLike
 from crabsim.reporting.assumptions import TAGS
+from crabsim.reporting.fit_section import fit_section
 from crabsim.reporting.measures import Units, mass_unit
 from crabsim.reporting.run_section import run_section
+from crabsim.reporting.stored_fit import StoredFit
+from crabsim.reporting.stored_run import StoredRun
 
 
 def page(runs: Sequence[int], fits: Sequence[int], units: Units, db: PathLike) -> str:
     """The whole report as HTML."""
+    # All are read first, so that a wrong number is refused before anything is drawn.
+    stored_runs = [StoredRun.read(run, db, units) for run in runs]
+    stored_fits = [StoredFit.read(fit, db, units) for fit in fits]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("crabsim.reporting"),
         autoescape=True,
@@ -24,7 +30,7 @@ def page(runs: Sequence[int], fits: Sequence[int], units: Units, db: PathLike) -
     templates.globals["tags"] = TAGS
     return templates.get_template("report.html").render(
         unit=mass_unit(units).name,
-        runs=[run_section(run, units, db) for run in runs],
-        fits=[],
+        runs=[run_section(run) for run in stored_runs],
+        fits=[fit_section(fit) for fit in stored_fits],
         version=importlib.metadata.version("crabsim"),
     )

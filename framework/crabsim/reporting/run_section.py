@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from crabsim.api.common import PathLike
 from crabsim.figures import by_case, grids, side_by_side
 from crabsim.reporting.assumptions import assumptions
 from crabsim.reporting.comparison import (
@@ -16,16 +15,15 @@ from crabsim.reporting.comparison import (
     difference_table,
     reference_levels,
 )
-from crabsim.reporting.measures import BELOW_LIMIT, Units
+from crabsim.reporting.measures import BELOW_LIMIT
 from crabsim.reporting.pictures import Drawing, gallery
 from crabsim.reporting.stored_run import GRID_NAME, PLURAL, StoredRun
 
 MAX_GRID_FIGURES = 4
 
 
-def run_section(run_id: int, units: Units, db: PathLike) -> dict[str, Any]:
+def run_section(run: StoredRun) -> dict[str, Any]:
     """The values that the template shows."""
-    run = StoredRun.read(run_id, db, units)
     leading, folded = _tables(run)
     return run.row | {
         "title": run.row["title"] or run.row["study"],

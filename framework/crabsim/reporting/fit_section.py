@@ -1,0 +1,118 @@
+"""What a report says about one fit."""
+
+import json
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from crabsim.api.fits import stored_case
+from crabsim.api.stored import sql
+from crabsim.errors import InputError
+from crabsim.figures import of_fit
+from crabsim.frames import parameter_frame
+from crabsim.reporting.assumptions import by_source
+from crabsim.reporting.comparison import Table
+from crabsim.reporting.measures import in_words
+from crabsim.reporting.pictures import gallery
+from crabsim.reporting.stored_fit import StoredFit
+
+_FIGURES = (
+    of_fit.estimates,
+    of_fit.observed_and_fitted,
+    of_fit.residuals,
+    of_fit.stock_recruit,
+    of_fit.retrospective,
+)
+
+
+def fit_section(fit: StoredFit) -> dict[str, Any]:
+    """The values that the template shows."""
+    fit_id, stock_file = fit.row["fit_id"], json.loads(fit.row["stock_file"])
+    messages = sql("FROM fit_messages WHERE fit_id = ?", [fit_id], db=fit.frames.db)
+    parameters, yearly = fit.frames.parameters, pl.col("parameter").str.contains(r"_\d{4}$")
+    try:
+        rows = parameter_frame(stored_case(fit.row["stock"], stock_file, fit_id))
+        sources, unlisted = by_source(rows.with_columns(cases=1), 1, fit.mass), ""
+    except InputError as error:  # the stock needs a plugin that is not installed here
+        sources, unlisted = [], str(error)
+    by_year = _by_year(fit), _parameters("Parameters by year", parameters.filter(yearly), fit)
+    return fit.row | {
+        "title": fit.name,
+        "stock_title": stock_file.get("title", ""),
+        "versions": json.loads(fit.row["versions"]),
+        "warning": fit.warning,
+        "warnings": messages.filter(severity="warning")["message"].to_list(),
+        "notes": messages.filter(severity="note")["message"].to_list(),
+        "tables": [
+            _last_year(fit),
+            _parameters("Parameters", parameters.filter(~yearly), fit),
+            _parts(fit),
+        ],
+        "folded_tables": [table for table in by_year if table.rows],
+        "gallery": gallery(partial(figure, fit) for figure in _FIGURES),
+        "sources": sources,
+        "unlisted": unlisted,
+    }
+
+
+def _number(value: float | None, divisor: float = 1.0) -> str:
+    if value is None:
+        return ""
+    value /= divisor
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+
+
+def _interval(row: dict[str, Any], divisor: float) -> str:
+    ends = _number(row["lower"], divisor), _number(row["upper"], divisor)
+    return " to ".join(ends) if all(ends) else ""
+
+
+def _label(fit: StoredFit, quantity: str) -> str:
+    return f"{in_words(quantity).capitalize()} ({fit.unit_of(quantity)[0]})"
+
+
+def _last_year(fit: StoredFit) -> Table:
+    year, rows = fit.row["last_year"], []
+    for row in fit.quantities.filter(year=year).drop_nulls("estimate").iter_rows(named=True):
+        label, divisor = _label(fit, row["quantity"]), fit.unit_of(row["quantity"])[1]
+        rows.append((label, _number(row["estimate"], divisor), _interval(row, divisor)))
+    note = f"{fit.intervals} What the fit was given, or took straight from the survey, has none."
+    return Table(f"The stock in {year}", ["Quantity", "Estimate", "95% interval"], rows, note)
+
+
+def _by_year(fit: StoredFit) -> Table:
+    names = fit.main_quantities()
+    years = fit.quantities.pivot("quantity", index="year", values="estimate").sort("year")
+    rows = [
+        (str(row["year"]), *(_number(row[name], fit.unit_of(name)[1]) for name in names))
+        for row in years.iter_rows(named=True)
+    ]
+    return Table("Estimates by year", ["Year", *(_label(fit, name) for name in names)], rows)
+
+
+def _parameters(title: str, parameters: pl.DataFrame, fit: StoredFit) -> Table:
+    rows = []
+    for row in parameters.iter_rows(named=True):
+        unit, divisor = fit.unit_of("_t") if row["unit"] == "t" else (row["unit"], 1.0)
+        name = f"{row['part']}: {row['parameter']}" + f" ({unit})" * bool(unit)
+        numbers = _number(row["estimate"], divisor), _number(row["se"], divisor)
+        rows.append((name, *numbers, _interval(row, divisor), row["state"]))
+    return Table(title, ["Parameter", "Value", "Standard error", "95% interval", "State"], rows)
+
+
+def _parts(fit: StoredFit) -> Table:
+    rows = [
+        (
+            row["part"],
+            _number(row["sum_of_squares"]),
+            f"{row['observations']:,}",
+            f"{row['free_parameters']:,}",
+            "yes" if row["converged"] else "NO",
+            f"{row['starts_at_best']} of {row['starts']}",
+        )
+        for row in fit.frames.parts.iter_rows(named=True)
+    ]
+    counts = "Observations", "Parameters estimated"
+    headers = ["Part", "Sum of squares", *counts, "Converged", "Starts that found it"]
+    return Table("The search", headers, rows)
