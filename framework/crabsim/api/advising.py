@@ -5,7 +5,6 @@ import os
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from crabsim.api.common import Overrides, PathLike, load_stock, log
 from crabsim.api.fits import load_fit, stored_case, usable_fit
@@ -16,13 +15,14 @@ from crabsim.fitting import inputs
 from crabsim.fitting.advice import advise, remembers
 from crabsim.fitting.arrays import listed, survey_numbers
 from crabsim.fitting.measure import measure, model_field
+from crabsim.fitting.problem import Years
 from crabsim.fitting.settings import Common, common_settings
 from crabsim.parameters import Array
 from crabsim.stock import Stock
 from crabsim.tables import ReadOptions, Source, Table
 from crabsim.tables.options import PER_POT
 
-Series = tuple[NDArray[np.int64], dict[str, Array]]
+Series = tuple[Years, dict[str, Array]]
 # A survey this many times larger or smaller than the stock file's numbers is in another unit.
 _OUT_OF_SCALE = 100
 _SCHEMA = {"kind": pl.String, "name": pl.String, "value": pl.Float64, "binds": pl.Boolean}
@@ -73,9 +73,7 @@ def quota(
     return _working(case.stock, years, series, int(years[-1]) if year is None else year)
 
 
-def _working(
-    stock: Stock, years: NDArray[np.int64], series: dict[str, Array], year: int
-) -> pl.DataFrame:
+def _working(stock: Stock, years: Years, series: dict[str, Array], year: int) -> pl.DataFrame:
     known = years[np.isfinite(list(series.values())).any(axis=0)]
     if year not in known:
         raise InputError(f"year = {year}: there are estimates only for {listed(known)}.")

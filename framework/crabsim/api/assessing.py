@@ -13,7 +13,7 @@ from crabsim.analysis.long_run import typical_year
 from crabsim.api.common import Overrides, PathLike, load_stock, log, warehouse_at
 from crabsim.api.fits import Fit, load_fit, stored_case, usable_fit
 from crabsim.catalog import Catalog
-from crabsim.config.document import Document, Origin
+from crabsim.config.document import Document, Origin, dotted, leaves
 from crabsim.defaults import DEFAULT_DB
 from crabsim.errors import InputError
 from crabsim.fitting import inputs
@@ -71,12 +71,16 @@ def fit(
         scheduler=scheduler,
         progress=progress,
     )
-    catalog, changes = Catalog(), dict(overrides or {})
+    catalog, changes = Catalog(), {dotted(key): v for key, v in leaves(overrides or {})}
+    # A scenario lies between the stock's settings and the user's, so those are applied later.
+    of_stock = {key: v for key, v in changes.items() if not key.startswith("assessments.")}
     with warehouse_at(db) as path:
         if path.exists():  # find out now, and not after the bootstrap
             warehouse.query(path, "SELECT 1")
     sources = {"survey": survey, "catch": catch, "timing": timing, "specimens": specimens}
-    given = {name: v for name, v in (sources | {"series": series}).items() if v is not None}
+    given: dict[str, Any] = {
+        name: v for name, v in (sources | {"series": series}).items() if v is not None
+    }
     years = {"first_year": first_year, "last_year": last_year}
 
     def stored(request: Request, effort: Effort) -> int:
@@ -88,22 +92,22 @@ def fit(
 
     reads_series = _method(method, catalog).reads == "series"
     if reads_series and stock is not None and "survey" in given and from_fit is None:
-        case = load_stock(stock, changes)
+        case = load_stock(stock, of_stock)
         own = (m for m in case.stock.assessments if _method(m, catalog).reads != "series")
         first = request_for(next(own, "lba"), case, stock, given, options, None, changes, **years)
         from_fit = stored(first, attrs.evolve(effort, retrospective=0, profile={}))
         log.warning(f"Stored the {first.settings.name} as fit {from_fit}.")
-        stock, given, options = None, {}, None
+        stock, given, options, of_stock = None, {}, None, {}
     if from_fit is not None:
         if not reads_series or given:
             raise InputError("--fit is for a stock-recruit curve, and takes the place of tables.")
         source = usable_fit(from_fit, db)
         given["series"] = _series_of(load_fit(from_fit, db=db))
     if stock is not None:
-        case = load_stock(stock, changes)
+        case = load_stock(stock, of_stock)
     elif from_fit is not None:
         table = json.loads(source["fitted_stock_file"] or source["stock_file"])
-        document = Document(table, Origin(f"fit {from_fit}")).override(changes, Origin("--set"))
+        document = Document(table, Origin(f"fit {from_fit}")).override(of_stock, Origin("--set"))
         case = stored_case(source["stock"], document.table, from_fit)
     else:
         raise InputError("Name the stock with --stock. `crabsim list` shows the bundled ones.")
@@ -148,12 +152,18 @@ def request_for(
     document, kind = Document(case.table, Origin(os.fspath(place))), _method(method, catalog)
     for name in case.stock.assessments:  # a misspelt table would leave the defaults in force
         _method(name, catalog, f"{place}: assessments.")
-    settings = read_settings(document, case.stock.cells, method, kind, scenario, overrides or {})
-    tables = _read(case, settings, given, options or ReadOptions())
+    own: dict[str, Any] = {}
+    for key, value in leaves(overrides or {}):
+        if key[0] == "assessments" and len(key) > 1:
+            _method(str(key[1]), catalog, "--set assessments.")
+            own |= {dotted(key): value} if key[1] == method else {}
+    settings = read_settings(document, case.stock.cells, method, kind, scenario, own)
+    tables = read_tables(case, settings, given, options or ReadOptions())
     for note in tables.notes():
         log.warning(note)
     return Request(
         stock=case.stock,
+        table=case.table,
         typical=typical_year(case.stock),
         settings=settings,
         tables=tables,
@@ -162,7 +172,9 @@ def request_for(
     )
 
 
-def _read(case: Case, settings: Settings, given: Mapping[str, Any], options: ReadOptions) -> Tables:
+def read_tables(
+    case: Case, settings: Settings, given: Mapping[str, Any], options: ReadOptions
+) -> Tables:
     cells, common, reads = case.stock.cells, settings.common, settings.method.reads
     for name in _NEEDS[reads]:
         if name not in given:
@@ -188,7 +200,10 @@ def _read(case: Case, settings: Settings, given: Mapping[str, Any], options: Rea
     catch = inputs.read_catch(given["catch"], survey, cells, options)
     if "specimens" in given:
         survey = inputs.with_claws(survey, given["specimens"], cells, common, options)
-    return Tables(survey=survey, catch=catch, timing=timing)
+    index = (
+        inputs.read_index(given["survey"], cells, common.index, options) if common.index else None
+    )
+    return Tables(survey=survey, index=index, catch=catch, timing=timing)
 
 
 def scenarios(method: str, stock: PathLike) -> list[str]:
@@ -218,4 +233,5 @@ def simulate_data(
     for name, value, low, high in limits:
         if not low <= value <= high:
             raise InputError(f"{name} = {value}: must be from {low} to {high}.")
-    return simulate_tables(load_stock(stock, overrides).stock, years, seed, log_sd, year_log_sd)
+    built = load_stock(stock, overrides).stock
+    return simulate_tables(built, typical_year(built), years, seed, log_sd, year_log_sd)

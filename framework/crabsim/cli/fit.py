@@ -116,7 +116,7 @@ def fit(
     """Fit an assessment to survey and catch tables, and store it."""
     from crabsim.api import assessing, fits
 
-    names: list[str | None] = [*(scenario or [None])]
+    names: list[str | None] = [*scenario] if scenario else [None]
     if names == ["all"] and stock:
         names = [*assessing.scenarios(method, stock)] or names
     if len(names) > 1 and (output or show):

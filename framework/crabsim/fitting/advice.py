@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from crabsim.answers import Quota
 from crabsim.engine.accept import Accept, Named
 from crabsim.engine.dispatch import Hooks, hooks_of
 from crabsim.engine.kernel import Rebuilding
 from crabsim.engine.streams import Block
+from crabsim.fitting.problem import Years
 from crabsim.parameters import Array
 from crabsim.stock import SPAWNING_BIOMASS, Stock
 
@@ -41,7 +41,7 @@ def remembers(stock: Stock) -> bool:
     return any("memory" in hooks_of(kind).get("control_rule", ()) for kind in kinds)
 
 
-def advise(stock: Stock, years: NDArray[np.int64], series: Mapping[str, Array]) -> list[Step]:
+def advise(stock: Stock, years: Years, series: Mapping[str, Array]) -> list[Step]:
     """The last year's working, ending in its quota. RunError if the rule lacks an estimate.
 
     The rule is first taken through the unbroken run of years before, to fill its memory. As in a

@@ -3,7 +3,6 @@
 import attrs
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from crabsim.analysis.long_run import TypicalYear
 from crabsim.cells import UNSPLIT, Cells
@@ -11,13 +10,12 @@ from crabsim.errors import InputError
 from crabsim.fitting.inputs import Tables
 from crabsim.fitting.measure import directed_fleet
 from crabsim.fitting.periods import BASE
-from crabsim.fitting.problem import Data
+from crabsim.fitting.problem import Data, Years
 from crabsim.fitting.settings import Common
 from crabsim.parameters import Array
 from crabsim.stock import Stock
 from crabsim.tables import Table
 
-Years = NDArray[np.int64]
 MIN_YEARS, MAX_YEARS = 4, 200
 
 
@@ -107,6 +105,11 @@ class Assembler:
             self._describe(survey, pooled, years)
             data = attrs.evolve(data, survey=survey, shells_pooled=pooled)
             data = self._timed(data, tables.timing)
+        if tables.index:
+            index, pooled = survey_numbers(tables.index, self.stock.cells, years)
+            data = attrs.evolve(data, index=index, shells_pooled=data.shells_pooled | pooled)
+        elif self.common.index:
+            self.notes.append(f"The survey table has no index '{self.common.index}' to fit.")
         return attrs.evolve(data, catch=self._killed(tables.catch, data)) if tables.catch else data
 
     def _years(self, table: Table, first: int | None, last: int | None) -> Years:
@@ -157,8 +160,8 @@ class Assembler:
         missing = years[:-1][~np.isin(years[:-1], present)]
         if len(beyond := missing[(missing < present.min()) | (missing > present.max())]):
             raise InputError(
-                f"{catch.name}: it has no catch for {listed(beyond)}. Add a row with 0 for a closed "
-                "year, or fit other years with --first-year and --last-year."
+                f"{catch.name}: it has no catch for {listed(beyond)}. Add a row with 0 for a "
+                "closed year, or fit other years with --first-year and --last-year."
             )
         if len(missing):
             self.notes.append(f"{catch.name}: took {listed(missing)}, with no rows, as closed.")

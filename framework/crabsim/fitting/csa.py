@@ -17,6 +17,8 @@ from crabsim.fitting.population import Population, Rates
 from crabsim.fitting.problem import Biology, Data, Estimates, Parameter, Values
 from crabsim.parameters import Array, Fraction, Range
 
+MIN_INDEX_YEARS = 4
+
 
 @attrs.frozen(kw_only=True)
 class SexSettings:
@@ -44,7 +46,8 @@ class CatchSurveyAnalysis:
 
     For each sex it estimates the first year's total, each later year's recruits to the first
     stage (by maturity, where that is modelled) and the rates that the stock file names, by
-    minimising the sum of (ln(survey + kappa) - ln(q N + kappa))^2.
+    minimising the sum of (ln(survey + kappa) - ln(q N + kappa))^2. An index joins that sum with a
+    q for each group.
     """
 
     reads: ClassVar[Literal["catch"]] = "catch"
@@ -79,10 +82,23 @@ class CatchSurveyAnalysis:
         parameters.sort(key=lambda parameter: parameter.name)
         parameters.append(Parameter("first_abundance", staged[0].sum(), 1, np.inf, "crabs", 0))
         stages, entering = cells.sexes[name], {}
-        for index, maturity in enumerate(stages.maturities):
+        for n, maturity in enumerate(stages.maturities):
             label = "recruits" if maturity == UNSPLIT else f"{maturity}_recruits"
-            entering[label] = row = index * len(stages.shells) * stages.bins
+            entering[label] = row = n * len(stages.shells) * stages.bins
             parameters += population.recruit_parameters(data.years, staged[:, row], label)
+
+        observed, kappa = staged @ counted.T, np.full((len(groups), 1), self.kappa)
+        index_q: list[Parameter] = []
+        if data.index is not None:
+            index = data.index[:, sex.rows] @ in_stage.T @ counted.T
+            if (both := np.isfinite(index + observed).all(axis=1))[1:].sum() >= MIN_INDEX_YEARS:
+                q = float(index[both].sum() / observed[both].sum())
+                index_q = [
+                    Parameter(f"index_q_{n}", q, q / 1000, q * 1000, "per crab", log_shift=0)
+                    for n in range(1, len(groups) + 1)
+                ]
+                groups += [group._replace(is_index=True) for group in groups]
+                observed, kappa = np.hstack([observed, index]), np.vstack([kappa, q * kappa])
 
         notes = []
         if (outside := ~in_stage.any(axis=0)).any() and np.nansum(survey[:, outside]):
@@ -92,10 +108,11 @@ class CatchSurveyAnalysis:
             )
         return _Stages(
             name=name,
-            parameters=parameters,
+            parameters=parameters + index_q,
             groups=groups,
-            observed=staged @ counted.T,
-            kappa=self.kappa,
+            observed=observed,
+            kappa=kappa,
+            index_q=[parameter.name for parameter in index_q],
             easing=population.EASING if settings.fished else (0.0,),
             notes=notes,
             cells=cells,
@@ -160,15 +177,17 @@ def _transition(settings: SexSettings, own: Array, cells: Cells, same_bins: bool
     if rows is None and (same_bins or stages == 1):
         return own if same_bins else np.eye(1)
     if rows and [len(row) for row in rows] == [stages] * stages:
-        sums: Array = np.sum(rows, axis=1, keepdims=True)
+        matrix: Array = np.array(rows)
+        sums: Array = matrix.sum(axis=1, keepdims=True)
         if np.abs(sums - 1).max() <= 0.01:
-            return np.array(rows) / sums
+            return matrix / sums
     raise BadValue(("transition",), f"give {stages} rows of {stages} shares that sum to 1.")
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class _Stages(Population):
     by_stage: Mapping[str, ByStage]
+    index_q: Sequence[str]
     transition: Array
     periods: Sequence[str]
     entering: Mapping[str, int]
@@ -201,6 +220,14 @@ class _Stages(Population):
             catchability=rate["catchability"],
         )
 
+    def expected(self, values: Values, observed: Array, ease: float) -> Array:
+        rates = self.rates(values, observed)
+        numbers = self.project(rates, ease)
+        seen = [self.counted @ (numbers * rates.catchability)]
+        if self.index_q:
+            seen.append(self.counted @ numbers * np.array([values[q] for q in self.index_q]))
+        return np.concatenate(seen, axis=1)
+
     def estimates(self, values: Values, observed: Array) -> Estimates:
         """Each stage is shared among its bins as in that year's survey, or in the mean survey."""
         staged = super().estimates(values, observed)
@@ -208,7 +235,7 @@ class _Stages(Population):
             return staged
         assert staged.molting is not None
         sizes = np.nan_to_num(self.survey) + 1e-6 * np.nanmean(self.survey, axis=0) + 1e-12
-        to_cells, outside = self.in_stage.T, ~self.in_stage.any(axis=0)[:, None]
+        to_cells, outside = self.in_stage.T, self.in_stage.sum(axis=0)[:, None] == 0
         shares = (sizes / (sizes @ to_cells @ self.in_stage + outside.T))[..., None]
         unmodelled = self.survey[..., None] / self.own_catchability
         return Estimates(

@@ -34,12 +34,13 @@ class Tables:
     """What was read. ``series`` has one row a year: landings, or spawners and recruits."""
 
     survey: Table | None = None
+    index: Table | None = None
     catch: Table | None = None
     timing: Table | None = None
     series: Table | None = None
 
     def notes(self) -> list[str]:
-        tables = self.survey, self.catch, self.timing, self.series
+        tables = self.survey, self.index, self.catch, self.timing, self.series
         return [note for table in tables if table for note in table.notes]
 
 
@@ -54,7 +55,7 @@ def read_survey(source: Source, cells: Cells, wanted: str | None, options: ReadO
                 f"Choose one, as in --where survey:survey={names[0]}."
             )
         frame = frame.filter(survey=wanted.lower())
-        notes.append(f"Of {len(names)} surveys, used '{wanted}', as the stock file says.")
+        notes.append(f"Of {len(names)} surveys, took '{wanted}' as crabs, as the stock file says.")
     for (name,), own in frame.partition_by("sex", as_dict=True).items():
         sex = cells.sexes[name]
         if "stage" in table.headers and (stages := own["bin"].n_unique()) != sex.bins:
@@ -69,6 +70,16 @@ def read_survey(source: Source, cells: Cells, wanted: str | None, options: ReadO
                 "counted, use a stock whose bins start where the survey does."
             )
     return attrs.evolve(table, frame=frame, notes=notes)
+
+
+def read_index(source: Source, cells: Cells, name: str, options: ReadOptions) -> Table | None:
+    """A second series in the survey table, if it is there beside another."""
+    table = read_numbers(source, cells, options.for_file("survey"))
+    names = set(table.frame["survey"]) if "survey" in table.frame else set()
+    if not names > {name.lower()}:
+        return None
+    note = f"Took '{name}' as an index, with a catchability of its own."
+    return attrs.evolve(table, frame=table.frame.filter(survey=name.lower()), notes=[note])
 
 
 def with_claws(

@@ -1,5 +1,6 @@
 """The length-based population analysis (Yamaguchi, Ueda, Kanno and Matsuishi 2002, eq. 1-17)."""
 
+from collections.abc import Sequence
 from typing import ClassVar, Literal
 
 import attrs
@@ -18,13 +19,14 @@ class LengthBasedPopulationAnalysis:
 
     Landings are shared among sizes as the survey's catch per pot U is (eq. 1-5), and M is the
     stock's. It estimates q, the spread of growth, a molting line, the mean and spread of recruit
-    size, and each year's recruits. ``residuals = "numbers"`` minimises the sum of (N - U / q)^2
-    (eq. 17), which a larger q shrinks; ``"log"`` compares logarithms, and has no such pull.
+    size, and each year's recruits. ``residuals = "numbers"`` minimises the sum of (N - U / q)^2, as
+    eq. 17 does. A larger q shrinks that sum, so survey error biases q up and the stock down. The
+    default compares ln U with ln qN, which has no such pull.
     """
 
     reads: ClassVar[Literal["landings"]] = "landings"
 
-    residuals: Literal["numbers", "log"] = "numbers"
+    residuals: Literal["numbers", "log"] = "log"
 
     def problems(self, biology: Biology, data: Data) -> list["_Males"]:
         sex = population.surveyed(biology.cells, data).get("male")
@@ -67,6 +69,7 @@ class LengthBasedPopulationAnalysis:
             # Eq. 15 has no floor. With one, eq. 17 would be least for a stock of no crabs.
             floored=self.residuals == "log",
             easing=population.EASING if self.residuals == "log" else (0.0,),
+            years_used=len(data.years),
             cells=cells,
             years=data.years,
             lag_yr=data.lag_yr,
@@ -88,6 +91,10 @@ class _Males(Population):
 
     def weight(self, values: Values) -> Array | float:
         return 1 / values["q"] if self.kappa is None else 1.0
+
+    def doubts(self, values: Values) -> Sequence[str]:
+        biased = 'with residuals = "numbers", survey error biases q up and abundance down.'
+        return [*super().doubts(values), *[biased] * (self.kappa is None)]
 
     def rates(self, values: Values, observed: Array) -> Rates:
         sex, years = self.cells.sexes[self.name], len(self.years)

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Mapping
 
-import numpy as np
-from numpy.typing import NDArray
+from crabsim.fitting.problem import Years
 
 BASE = "base"
 _SPAN = re.compile(r"\s*(\d{4})\s*(?:(-)\s*(\d{4})?)?\s*")
 
 
-def period_of(years: NDArray[np.int64], periods: Mapping[str, str]) -> list[str]:
+def period_of(years: Years, periods: Mapping[str, str]) -> list[str]:
     """Each year's period, which is "base" if none names the year."""
     names = dict.fromkeys(years.tolist(), BASE)
     for name, written in periods.items():

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from crabsim.answers import Growth
 from crabsim.cells import UNSPLIT, Cells, Sex, make_cells
 from crabsim.engine import dynamics
-from crabsim.fitting.problem import Data, Estimates, Group, Parameter, Problem, Values
+from crabsim.fitting.problem import Data, Estimates, Group, Parameter, Problem, Values, Years
 from crabsim.parameters import Array
 
 # A hard floor on survivors leaves no slope to follow, so a fit can reach it by degrees.
@@ -37,7 +36,7 @@ class Population(Problem):
     """
 
     cells: Cells
-    years: NDArray[np.int64]
+    years: Years
     lag_yr: Array
     counted: Array
     mature_first: bool = False
@@ -55,7 +54,7 @@ class Population(Problem):
         numbers[0] = rates.first
         crabs, scratch = np.empty((2, *numbers[0].shape))
         by_shell, caught = sex.view(crabs), shells_summed(sex, rates.catch)
-        fished = caught.any(axis=(1, 2, 3, 4)).tolist()
+        fished = (caught.sum(axis=(1, 2, 3, 4)) > 0).tolist()
         for t, lag_yr in enumerate(self.lag_yr[:-1].tolist()):
             crabs[...] = numbers[t]
             if fished[t]:
@@ -107,8 +106,8 @@ class Population(Problem):
 
     def first_survey(self, observed: Array) -> Array:
         """The first year's observations by cell, spread evenly where a group has several."""
-        spread: Array = (self.counted / self.counted.sum(axis=1, keepdims=True)).T @ observed[0]
-        return spread
+        shares: Array = self.counted / self.counted.sum(axis=1, keepdims=True)
+        return shares.T @ observed[0, : len(shares)]
 
     def yearly(self, values: Values, name: str = "recruits") -> Array:
         """A parameter that has a value for each year but the first, as years x 1 x trials."""
@@ -164,9 +163,7 @@ def surveyed(cells: Cells, data: Data) -> dict[str, Sex]:
     return sexes
 
 
-def recruit_parameters(
-    years: NDArray[np.int64], seen: Array, name: str = "recruits"
-) -> list[Parameter]:
+def recruit_parameters(years: Years, seen: Array, name: str = "recruits") -> list[Parameter]:
     """Each later year's recruits, starting from a rough count of them in each survey."""
     typical = max(float(np.nanmean(seen)), 1.0)
     starts = np.where(np.isnan(seen), typical, np.maximum(seen, typical / 20))

@@ -17,6 +17,7 @@ from crabsim.cells import Cells
 from crabsim.parameters import Array
 
 Values: TypeAlias = Mapping[str, Array]
+Years: TypeAlias = NDArray[np.int64]
 
 
 @attrs.frozen
@@ -38,23 +39,18 @@ class Data:
 
     ``survey`` and ``catch`` are years x cells, and the catch holds every crab that fishing
     killed. For the sexes in ``shells_pooled`` the survey's split by shell means nothing.
-    ``series`` holds what is known by year alone, such as ``landed_t``.
+    ``series`` holds what is known by year alone, such as ``landed_t``. ``index`` is a second
+    survey, years x cells, in a unit of its own.
     """
 
-    years: NDArray[np.int64]
+    years: Years
     survey: Array
     catch: Array
     lag_yr: Array
     molt_period: NDArray[np.str_]
+    index: Array | None = None
     shells_pooled: frozenset[str] = frozenset()
     series: Mapping[str, Array] = attrs.field(factory=dict)
-
-    def until(self, last_year: int) -> "Data":
-        """The data without the years after this one."""
-        kept = self.years <= last_year
-        by_year = ("years", "survey", "catch", "lag_yr", "molt_period")
-        cut = {name: getattr(self, name)[kept] for name in by_year}
-        return attrs.evolve(self, **cut, series={k: v[kept] for k, v in self.series.items()})
 
 
 @attrs.frozen
@@ -81,6 +77,7 @@ class Group(NamedTuple):
     shell: str = "all"
     lower_mm: float | None = None
     upper_mm: float | None = None
+    is_index: bool = False
 
 
 @attrs.frozen(kw_only=True)
@@ -104,15 +101,18 @@ class Problem:
     """One sum of squares. A method gives one for each part that it fits alone, such as a sex.
 
     ``observed`` is years x groups. The residual is ln(observed + kappa) - ln(expected + kappa),
-    or with no kappa the plain difference. The fit runs once for each value of ``easing`` in turn.
+    with one kappa or a column of them by group; or with none, the plain difference. The fit runs
+    once for each value of ``easing`` in turn.
+    ``expected`` may use the first ``years_used`` years of observations, and their errors count.
     """
 
     name: str
     parameters: Sequence[Parameter]
     groups: Sequence[Group]
     observed: Array
-    kappa: float | None
+    kappa: Array | float | None
     easing: Sequence[float] = (0.0,)
+    years_used: int = 1
     notes: Sequence[str] = ()
 
     def expected(self, values: Values, observed: Array, ease: float) -> Array:

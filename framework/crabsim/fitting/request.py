@@ -8,7 +8,7 @@ import attrs
 import polars as pl
 
 from crabsim.analysis.long_run import TypicalYear
-from crabsim.config.document import Origin
+from crabsim.config.document import Origin, Table
 from crabsim.errors import InputError, suggest
 from crabsim.fitting import diagnostics, results
 from crabsim.fitting.arrays import MIN_YEARS, Assembler
@@ -66,6 +66,7 @@ class Request:
     """What to fit. A retrospective or a profile is the same request, slightly changed."""
 
     stock: Stock
+    table: Table
     typical: TypicalYear
     settings: Settings
     tables: Tables
@@ -79,6 +80,9 @@ class Request:
         data = assembler.data(self.tables, self.first_year, self.last_year)
         with self.settings.blame():
             problems = self.settings.method.problems(biology_of(self.stock, self.typical), data)
+            groups = (group for problem in problems for group in problem.groups)
+            if data.index is not None and not any(group.is_index for group in groups):
+                notes.append("The index is left out: it needs `fit csa`, and 4 years to fit.")
             assessment = Assessment(self.stock, data, problems, self.settings.fixed)
             assessment.check()
         notes += [note for problem in problems for note in problem.notes]
@@ -92,7 +96,7 @@ class Request:
             tell(note)
         peels = self._peels(whole, effort.retrospective)
         points = {
-            (name, float(value)): self._held(whole, name, float(value))
+            (name, float(value)): self.held(name, float(value))
             for name, values in effort.profile.items()
             for value in values
         }
@@ -144,7 +148,7 @@ class Request:
             biology_of(self.stock, self.typical),
         )
         source = f"The {settings.name} fit to {years[0]}-{years[-1]}"
-        fitted = fitted_stock(settings.document.table, biology, whole, solutions, draws, source)
+        fitted = fitted_stock(self.table, biology, whole, solutions, draws, source)
         status = "doubtful" if warnings else "converged"
         row = {
             "stock": self.stock.name,
@@ -171,9 +175,9 @@ class Request:
         ends = years[-count - 1 :] if count else []
         return [attrs.evolve(self, last_year=year).assessment() for year in ends]
 
-    def _held(self, whole: Assessment, name: str, value: float) -> Assessment:
+    def held(self, name: str, value: float) -> Assessment:
         """The fit with a parameter, or else a setting, held at a value."""
-        old = self.settings
+        old, whole = self.settings, self.assessment()
         if name in whole.parameter_names():
             fixed = {k: v for k, v in old.fixed.items() if k.partition(".")[2] != name}
             new = attrs.evolve(old, fixed=fixed | {name: value})

@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 
 from crabsim.fitting.assessment import Assessment, Trials
-from crabsim.fitting.problem import Group, Problem
+from crabsim.fitting.problem import Group, Problem, Years
 from crabsim.fitting.solver import Solution, is_same_fit
 from crabsim.fitting.uncertainty import Linearised, Uncertainty
 from crabsim.parameters import Array
 
-# On the scale of the search, this standard error is a factor of e^2, or half the allowed range.
-_TOO_VAGUE = 2.0
-_GROUP_TYPES = dict(zip(Group._fields, [pl.String] * 3 + [pl.Float64] * 2, strict=True))
+# An interval that reaches this far to each side, on the scale of the search, says next to nothing:
+# it spans a factor of 20, or three quarters of the allowed range.
+_TOO_VAGUE = 1.5
+_GROUP_TYPES = dict(zip(Group._fields, (str, str, str, float, float, bool), strict=True))
 
 
 def parts(assessment: Assessment, starts: Sequence[Sequence[Solution]]) -> pl.DataFrame:
@@ -36,7 +37,7 @@ def parts(assessment: Assessment, starts: Sequence[Sequence[Solution]]) -> pl.Da
 
 def parameters(uncertainty: Uncertainty, draws: Trials | None) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The parameters, and the correlation of each pair that the data determine."""
-    covariance, frames, inputs, first = uncertainty.covariance(), [], [], 0
+    covariance, frames, first = uncertainty.covariance(), [], 0
     spread = np.sqrt(covariance.diagonal())
     for index, problem in enumerate(uncertainty.assessment.problems):
         part = uncertainty.parts[index]
@@ -50,8 +51,9 @@ def parameters(uncertainty: Uncertainty, draws: Trials | None) -> tuple[pl.DataF
             frame.with_columns(input=pl.Series(own).extend_constant(0, len(frame) - len(own)))
         )
         first += len(part.response)
-    unknown = pl.col("state").is_in(["fixed", "not identified"])
-    found = pl.concat(frames).with_columns(pl.when(~unknown).then(pl.col("se", "lower", "upper")))
+    found = pl.concat(frames).with_columns(
+        pl.when(pl.col("se").is_not_null()).then(pl.col("lower", "upper"))
+    )
     known = found.filter(pl.col("se") > 0)
     inputs = known["input"].to_list()
     matrix = covariance[np.ix_(inputs, inputs)] / np.outer(spread[inputs], spread[inputs])
@@ -66,33 +68,36 @@ def parameters(uncertainty: Uncertainty, draws: Trials | None) -> tuple[pl.DataF
 
 def _parameters(problem: Problem, part: Linearised, spread: Array, t_value: float) -> pl.DataFrame:
     search = part.search
-    reach = t_value * np.minimum(spread, 5 * _TOO_VAGUE)
+    reach = np.minimum(t_value * spread, 20)
     values = search.values(part.point[:, None] + reach[:, None] * [0, -1, 1])
     rows = []
     for p, se in zip(search.free, spread, strict=True):
         estimate, lower, upper = values[p.name]
         state = "at bound" if p.name in part.at_bound else "estimated"
-        if p.name in part.confounded or (se > _TOO_VAGUE and not p.name[-4:].isdigit()):
-            state = "not identified"
         if state == "at bound":
             estimate = min(p.low, p.high, key=lambda bound: abs(bound - estimate))
+        by_year = p.name[-4:].isdigit()  # a weak year class is vague, and does no harm
+        if p.name in part.confounded or (t_value * se > _TOO_VAGUE and not by_year):
+            state = "not identified"
         slope = (p.high - p.low) / 4 if p.log_shift is None else estimate + p.log_shift
-        rows.append((problem.name, p.name, estimate, se * slope, lower, upper, p.unit, state))
+        error = None if p.name in part.confounded else se * slope
+        rows.append((problem.name, p.name, estimate, error, lower, upper, p.unit, state))
     for p in problem.parameters:
         if p.name in search.fixed:
-            rows.append((problem.name, p.name, search.fixed[p.name], 0, 0, 0, p.unit, "fixed"))
+            rows.append((problem.name, p.name, search.fixed[p.name], None, 0, 0, p.unit, "fixed"))
     numbers = dict.fromkeys(("estimate", "se", "lower", "upper"), pl.Float64)
     schema = {"part": pl.String, "parameter": pl.String, **numbers, "unit": pl.String}
     return pl.DataFrame(rows, schema | {"state": pl.String}, orient="row")
 
 
-def long_form(years: Array, columns: Mapping[str, Mapping[str, Array]]) -> pl.DataFrame:
+def long_form(years: Years, columns: Mapping[str, Mapping[str, Array]]) -> pl.DataFrame:
     """A row for each quantity and year, from each quantity's columns by year."""
     frames = (
         pl.DataFrame({"quantity": name, "year": years, **values})
         for name, values in columns.items()
     )
-    return pl.concat(frames).fill_nan(None)
+    none = pl.DataFrame(schema={"quantity": pl.String, "year": pl.Int64})
+    return pl.concat([none, *frames], how="diagonal").fill_nan(None)
 
 
 def quantities(uncertainty: Uncertainty, draws: Trials | None) -> pl.DataFrame:
@@ -120,7 +125,10 @@ def residuals(assessment: Assessment, solutions: Sequence[Solution]) -> pl.DataF
                 np.isnan(problem.observed), np.nan, problem.residuals(*trial)[..., 0]
             ).ravel(),
         )
-        frames.append(frame.select(pl.lit(problem.name).alias("part"), "year", pl.exclude("year")))
+        part = pl.lit(problem.name) + pl.when("is_index").then(pl.lit(" index")).otherwise(
+            pl.lit("")
+        )
+        frames.append(frame.select(part.alias("part"), "year", pl.exclude("year", "is_index")))
     return pl.concat(frames).fill_nan(None)
 
 

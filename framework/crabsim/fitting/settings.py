@@ -29,6 +29,7 @@ class Common:
     """Which data to fit, which parameters to hold, and named variants of any of the settings."""
 
     survey: str | None = None
+    index: str | None = None
     fleets: tuple[str, ...] = ()
     discards: bool = True
     handling_mortality: Fraction | None = None

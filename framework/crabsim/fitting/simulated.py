@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 import polars as pl
 
-from crabsim.analysis.long_run import stacked, typical_year
+from crabsim.analysis.long_run import TypicalYear, stacked
 from crabsim.answers import Catchability
 from crabsim.cells import UNSPLIT, Cells
 from crabsim.engine.kernel import simulate
 from crabsim.engine.streams import Block
 from crabsim.fitting.measure import biology_of, directed_fleet, model_field
+from crabsim.fitting.problem import Years
 from crabsim.hookspecs import hookimpl
 from crabsim.parameters import Array
 from crabsim.stock import Stock
@@ -34,14 +35,14 @@ class _Logbook:
 
 
 def simulate_tables(
-    stock: Stock, years: int, seed: int, log_sd: float, year_log_sd: float
+    stock: Stock, typical: TypicalYear, years: int, seed: int, log_sd: float, year_log_sd: float
 ) -> dict[str, pl.DataFrame]:
     """One replicate under the stock's own strategy. The catch is known without error.
 
     survey = q N exp(log_sd z + year_log_sd z'), with a z for each cell and a z' for each year. It
     is catch per pot if the stock's survey has a q.
     """
-    logbook, block, typical = _Logbook(), Block(seed, 0, 1), typical_year(stock)
+    logbook, block = _Logbook(), Block(seed, 0, 1)
     (record,) = simulate([stacked(stock, logbook)], block, years, keep_numbers=True)
     assert record.numbers is not None
     calendar, numbers = stock.first_year + np.arange(years), record.numbers[..., 0]
@@ -70,7 +71,7 @@ def simulate_tables(
     return {name: table.sort("year", maintain_order=True) for name, table in tables.items()}
 
 
-def _long(cells: Cells, years: Array, numbers: Array, **labels: str) -> pl.DataFrame:
+def _long(cells: Cells, years: Years, numbers: Array, **labels: str) -> pl.DataFrame:
     groups = {"sex": cells.sex, "maturity": cells.maturity, "shell": cells.shell}
     columns = {
         name: np.tile(np.where(column == UNSPLIT, "unknown", column)[:, 0], len(years))

@@ -127,12 +127,18 @@ def _descend(
             latest[key] = np.linalg.cholesky(gram).T if np.isfinite(gram).all() else np.nan * gram
         return latest[key]
 
+    def residuals(point: Array) -> Array:
+        return triangle(point)[:, -1]
+
+    def jacobian(point: Array) -> Array:
+        return triangle(point)[:, :-1]
+
     if not np.isfinite(triangle(start)).all():
         raise ValueError(f"the {problem.name} model gives no finite answer at its starting values.")
     found = least_squares(
-        lambda point: triangle(point)[:, -1],
+        residuals,
         start,
-        lambda point: triangle(point)[:, :-1],
+        jacobian,
         bounds=(search.low, search.high),
         ftol=tolerance,
         xtol=1e-10,

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from crabsim.fitting.problem import Biology, Data, Group, Parameter, Problem, Values
+from crabsim.fitting.problem import Biology, Data, Group, Parameter, Problem, Values, Years
 from crabsim.parameters import Array, Range
 
 Curve: TypeAlias = Literal["general", "autocorrelated", "cyclic"]
@@ -67,7 +67,7 @@ class StockRecruit:
         return [ricker]
 
 
-def _cycle(t: Array, s: Array, per_spawner: Array) -> list[Parameter]:
+def _cycle(t: Years, s: Array, per_spawner: Array) -> list[Parameter]:
     """Every period is a local minimum, so start from the best of a fine grid of regressions."""
     fits = []
     longest = float(np.ptp(t) + 1)
@@ -123,7 +123,7 @@ class Ricker(Problem):
         given = {name: self.given[name][:, None] for name in ("spawning_biomass_t", "recruits")}
         return given | {"curve_recruits": self.curve(values)}
 
-    def _carried(self, values: Values) -> tuple[Array, Array]:
+    def _carried(self, values: Values) -> tuple[Years, Array]:
         """The observed years, and the share of each one's residual that reaches the next."""
         seen = np.flatnonzero(np.isfinite(self.observed[:, 0]))
-        return seen, values["autocorrelation"] ** np.diff(seen)[:, None]  # type: ignore[return-value]
+        return seen, values["autocorrelation"] ** np.diff(seen)[:, None]

@@ -27,7 +27,7 @@ _BATCH = 10
 
 @attrs.frozen
 class Linearised:
-    """One problem near its fit. Its inputs are its free parameters, then its first observations.
+    """One problem near its fit. Its inputs are its free parameters, then the observations it uses.
 
     ``response`` is inputs x years x groups: how far each input moves for a unit error in each
     observation. ``errors`` are the residuals, with what fitting took from them put back.
@@ -51,13 +51,18 @@ def _nudged(
     steps = _steps(problem, search, point)
     moves = np.pad(np.diag(steps), ((0, 0), (before, after)))
     observed = np.repeat(problem.observed[..., None], moves.shape[1], axis=2)
-    observed[0] = problem.from_errors(problem.to_errors(observed[0]) + moves[len(point) :])
+    used = observed[: problem.years_used]
+    used[...] = problem.from_errors(
+        problem.to_errors(used) + moves[len(point) :].reshape(used.shape)
+    )
     return search.values(point[:, None] + moves[: len(point)]), observed
 
 
 def _steps(problem: Problem, search: Search, point: Array) -> Array:
     scale = np.nanmean(problem.observed) if problem.kappa is None else 1.0
-    return np.append(search.steps(point), np.full(len(problem.groups), STEP * scale))
+    return np.append(
+        search.steps(point), np.full(problem.observed[: problem.years_used].size, STEP * scale)
+    )
 
 
 def linearise(problem: Problem, solution: Solution, fixed: Mapping[str, float]) -> Linearised:
@@ -78,10 +83,10 @@ def linearise(problem: Problem, solution: Solution, fixed: Mapping[str, float]) 
     inverse = (right[kept].T / singular[kept]) @ left[:, kept].T / lengths[:, None]
 
     weight = np.broadcast_to(problem.weight(values), observed.shape)[..., -1]
-    response = np.zeros((size + groups, years, groups))
-    response[:size] = -inverse.reshape(size, years, groups) * weight
-    response[:size, 0] = -inverse @ slopes[:, size:]
-    response[size:, 0] = np.eye(groups)
+    used = slopes.shape[1] - size
+    response = np.vstack([-inverse * weight.ravel(), np.eye(used, years * groups)])
+    response[:size, :used] = -inverse @ slopes[:, size:]
+    response = response.reshape(-1, years, groups)
 
     # e = (I - H)^(-1/2) r by year, with H the hat matrix (Bell and McCaffrey 2002).
     by_year = left[:, kept].reshape(years, groups, -1)

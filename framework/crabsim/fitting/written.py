@@ -10,7 +10,7 @@ from crabsim.cells import UNSPLIT, Cells
 from crabsim.config.document import Table, dotted, leaves
 from crabsim.engine.dispatch import hooks_of
 from crabsim.fitting.assessment import Assessment, Trials
-from crabsim.fitting.problem import Biology, Estimates
+from crabsim.fitting.problem import Biology, Estimates, Years
 from crabsim.fitting.solver import Solution
 from crabsim.fitting.stock_recruit import BIOMASS_UNIT_T, RECRUIT_UNIT, Ricker
 from crabsim.parameters import Array
@@ -35,7 +35,11 @@ def fitted_stock(
         hooks, changes = _population(biology, assessment, solutions, draws)
     else:
         return None
-    return _changed(table, stock, hooks, changes, source)
+    changed = _changed(table, stock, hooks, changes, source)
+    if biology.recruit_lag_years and "recruitment" in hooks:  # the model that knew it is gone
+        curve = changed.setdefault("assessments", {}).setdefault("stock-recruit", {})
+        curve.setdefault("lag_years", biology.recruit_lag_years)
+    return changed
 
 
 def _changed(table: Table, stock: Stock, hooks: set[str], changes: Table, source: str) -> Table:
@@ -113,7 +117,9 @@ def _population(
     }
     if "recruits" in series:
         totals = {name: np.nansum(series[f"{name}_recruits"]) for name in cells.sexes}
-        shares = np.vstack([by_sex[name].recruit_shares * totals[name] for name in cells.sexes])
+        shares = np.vstack(
+            [totals[name] * np.asarray(by_sex[name].recruit_shares) for name in cells.sexes]
+        )
         hooks.add("recruitment")
         changes["recruitment"] = {
             "model": "resampled-recruitment",
@@ -145,7 +151,7 @@ def _curve(
 ) -> Table:
     values, stock, years = solution.values, assessment.stock, assessment.data.years
     curve = [name for name in ("log_productivity", "density_dependence", "power") if name in values]
-    recruitment = {
+    recruitment: Table = {
         "model": "drawn-ricker" if draws else "ricker",
         "biomass_unit": f"{BIOMASS_UNIT_T:g} t",
         "recruit_unit": RECRUIT_UNIT,
@@ -183,7 +189,7 @@ def _curve(
     return changes
 
 
-def _history(name: str, years: Array, values: Array) -> dict[str, Any]:
+def _history(name: str, years: Years, values: Array) -> dict[str, Any]:
     """The unbroken run of known years up to the start."""
     first = np.flatnonzero(np.append(True, np.isnan(values)))[-1]
     pairs = zip(years[first:], _listed(values[first:]), strict=True)
