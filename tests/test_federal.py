@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import crabsim
-from helpers import TOY, record, stock, study
+from helpers import TOY, catalog, record, stock, study
 
 M, S = 0.2, math.exp(-0.2)
 ONE_SIZE = f"""
@@ -172,6 +172,14 @@ def test_a_bundled_stock_fished_at_its_f_proxy_settles_at_its_b_proxy():
     effort = {"model": "fixed-effort", "rate": -math.expm1(-rule.f_proxy)}
     series = record(name, steady | {"fleets": {"pot": {"effort": effort}}}, 80, 1).series
     assert series["spawning_biomass_t"][-1, 0] == pytest.approx(rule.b_proxy_t, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", sorted(catalog().offers["stock"]))
+def test_every_bundled_stock_can_be_fished_under_tier_4(name):
+    rule = {"tier": 4, "b_proxy": "1 t", "natural_mortality": 0.2, "male_recruits": 1e6}
+    series = record(name, {"rule": {"model": "federal-rule"}, "federal": rule}, 2, 2).series
+    np.testing.assert_allclose(series["rule.f_ofl"], 0.2)
+    assert ((series["catch_t"] > 0) & (series["quota_t"] <= series["rule.abc_t"] + 1e-6)).all()
 
 
 @pytest.mark.parametrize(
