@@ -191,7 +191,7 @@ def test_a_matrix_for_each_trial_molts_as_each_would_alone(seed):
         np.testing.assert_allclose(together[:, [k]], alone)
 
 
-def curve(kind, cycle=0.0, a=0.0):
+def curve(kind, cycle=0.0, a=0.0, **effort):
     rng, years = np.random.default_rng(4), np.arange(60)
     s, v = 25 * np.exp(0.5 * rng.standard_normal(60)), 0.3 * rng.standard_normal(60)
     for t in years[1:]:
@@ -207,7 +207,7 @@ def curve(kind, cycle=0.0, a=0.0):
     asked = request_for(
         "stock-recruit", case("red-king"), "red-king", {"series": series}, overrides=overrides
     )
-    return run(asked)[1], parents[7:], log_r[7:]
+    return run(asked, **effort)[1], parents[7:], log_r[7:]
 
 
 def test_the_general_curve_is_the_ordinary_regression():
@@ -232,6 +232,13 @@ def test_the_autocorrelated_curve_maximises_the_exact_likelihood():
 
     best = optimize.minimize(deviance, [1.5, 0.04, 0.5, -2]).x
     assert list(estimates(frames).values()) == pytest.approx([*best[:2], np.tanh(best[2])], 2e-3)
+
+
+def test_the_bootstrap_keeps_the_autocorrelation():
+    frames, *_ = curve("autocorrelated", a=0.6, bootstrap=40)
+    _, a, se, lower, upper, *_ = frames["parameters"].drop("part").row(2)
+    assert se == pytest.approx(np.sqrt((1 - a**2) / 53), rel=0.25)  # the large-sample formula
+    assert (lower + upper) / 2 == pytest.approx(a, abs=se)
 
 
 def test_the_cyclic_curve_finds_the_cycle():
@@ -323,7 +330,10 @@ def test_claws_divide_males_by_maturity():
     with pytest.raises(InputError, match="no maturity for male crabs in 2000-2005"):
         request("csa", "snow", made, survey=survey).assessment()
     # At 100 mm the line is at 21.7 mm.
-    claws = {"shell": ["new"] * 4 + ["old"] * 2, "chela_mm": [21.6, 21.6, 21.6, 21.8, 21.8, 21.8]}
+    claws = {
+        "shell": ["New"] * 4 + ["old", "very old"],
+        "chela_mm": [21.6, 21.6, 21.6, 21.8, 21.8, 21.8],
+    }
     specimens = pl.DataFrame({"year": 2000, "size_mm": 100, **claws})
     numbers = (
         request("csa", "snow", made, survey=survey, specimens=specimens).assessment().data.survey

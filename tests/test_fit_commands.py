@@ -179,6 +179,17 @@ def test_bad_input_is_named_and_nothing_is_stored(cli, files, table, change, arg
     assert message in result.err
 
 
+def test_tables_that_are_all_in_another_unit_are_caught(cli, files):
+    for name in "survey", "catch":
+        files[name].with_columns(NUMBER / 1000).write_csv(f"{name}.csv")
+    assert "times the crabs of the stock file" in cli(*CSA).err
+    assert cli(*CSA, "--unit", "thousands").code == 0
+    hair = made("hair", years=8)
+    kilograms = hair["landings"].with_columns(pl.col("landed_t") * 1000)
+    found = fit("lpa", "hair", survey=hair["survey"], catch=kilograms, starts=1)
+    assert "Check the units" in found.warnings[-1]
+
+
 def test_stages_are_not_taken_for_another_stock_s_bins(cli):
     Path("stages.csv").write_text("year,sex,stage,number\n2000,m,1,5\n2000,m,2,5\n2000,m,3,5\n")
     assert "3 stages" in cli("quota", "blue-king", "--survey", "stages.csv").err

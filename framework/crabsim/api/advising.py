@@ -13,7 +13,7 @@ from crabsim.defaults import DEFAULT_DB
 from crabsim.errors import InputError, RunError
 from crabsim.fitting import inputs
 from crabsim.fitting.advice import advise, remembers
-from crabsim.fitting.arrays import listed, survey_numbers
+from crabsim.fitting.arrays import check_is_crabs, listed, survey_numbers
 from crabsim.fitting.measure import measure, model_field
 from crabsim.fitting.problem import Years
 from crabsim.fitting.settings import Common, common_settings
@@ -23,8 +23,6 @@ from crabsim.tables import ReadOptions, Source, Table
 from crabsim.tables.options import PER_POT
 
 Series = tuple[Years, dict[str, Array]]
-# A survey this many times larger or smaller than the stock file's numbers is in another unit.
-_OUT_OF_SCALE = 100
 _SCHEMA = {"kind": pl.String, "name": pl.String, "value": pl.Float64, "binds": pl.Boolean}
 
 
@@ -133,13 +131,5 @@ def _in_crabs(stock: Stock, table: Table, numbers: Array) -> Array:
     if q and table.unit in (None, PER_POT):
         log.warning(f"Took the survey as catch per pot, and divided it by the stock's q, {q:g}.")
         numbers = numbers / q
-    totals = np.nansum(numbers, axis=1)
-    if not totals.any():
-        raise InputError(f"{table.name}: every number is 0. Check the file and --where.")
-    times = np.median(totals[totals > 0]) / stock.numbers.sum()
-    if table.unit is None and not 1 / _OUT_OF_SCALE < times < _OUT_OF_SCALE:
-        raise InputError(
-            f"{table.name}: its usual year has {times:.2g} times the crabs of the stock file. "
-            "Say what its numbers are with --unit: crabs, thousands or millions."
-        )
+    check_is_crabs(stock, table, numbers)
     return numbers

@@ -17,6 +17,7 @@ from crabsim.stock import Stock
 from crabsim.tables import Table
 
 MIN_YEARS, MAX_YEARS = 4, 200
+_OUT_OF_SCALE = 100
 
 
 def listed(years: Years) -> str:
@@ -75,6 +76,25 @@ def _years_without(frame: pl.DataFrame, role: str) -> Years:
     return years["year"].sort().to_numpy()
 
 
+def out_of_scale(stock: Stock, totals: Array) -> str | None:
+    """Words for yearly totals so far from the stock file's crabs that a unit must be wrong."""
+    times = np.median(totals[totals > 0]) / stock.numbers.sum() if stock.numbers.any() else 1
+    if 1 / _OUT_OF_SCALE < times < _OUT_OF_SCALE:
+        return None
+    return f"a usual year has {times:.2g} times the crabs of the stock file"
+
+
+def check_is_crabs(stock: Stock, survey: Table, numbers: Array) -> None:
+    """Refuse a survey that seems to be in thousands or millions, unless its unit is stated."""
+    if not (totals := np.nansum(numbers, axis=1)).any():
+        raise InputError(f"{survey.name}: every number is 0. Check the file and --where.")
+    if survey.unit is None and (fault := out_of_scale(stock, totals)):
+        raise InputError(
+            f"{survey.name}: {fault}. Say what its numbers are with --unit: crabs, thousands or "
+            "millions."
+        )
+
+
 @attrs.define
 class Assembler:
     """Builds the data of one fit, and gathers ``notes`` on it."""
@@ -103,6 +123,8 @@ class Assembler:
         if tables.survey:
             survey, pooled = survey_numbers(tables.survey, self.stock.cells, years)
             self._describe(survey, pooled, years)
+            if tables.catch:
+                check_is_crabs(self.stock, tables.survey, survey)
             data = attrs.evolve(data, survey=survey, shells_pooled=pooled)
             data = self._timed(data, tables.timing)
         if tables.index:
@@ -152,7 +174,10 @@ class Assembler:
         if "molt_period" not in timing.frame:
             return data
         periods = _column(timing, "molt_period", data.years).str.to_lowercase().forward_fill()
-        return attrs.evolve(data, molt_period=np.array(periods.to_list()))
+        names = np.array(periods.to_list())
+        spans = (f"{name} {listed(data.years[names == name])}" for name in dict.fromkeys(names))
+        self.notes.append(f"Molting periods: {'; '.join(spans)}.")
+        return attrs.evolve(data, molt_period=names)
 
     def _check_years(self, catch: Table, years: Years) -> None:
         """A gap is a closure. Years beyond the table's ends are more likely left out."""

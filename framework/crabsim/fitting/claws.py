@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 import polars as pl
 
-from crabsim.cells import SHELLS, UNSPLIT, Cells
+from crabsim.cells import UNSPLIT, Cells
 from crabsim.errors import InputError
 from crabsim.fitting.settings import ClawLine
-from crabsim.tables import Column, ReadOptions, Source, Table, read_table
+from crabsim.tables import Column, ReadOptions, Source, Table, codes, read_table
 
 _COLUMNS = (
     Column("year", "whole", ("survey_year", "crab_year")),
@@ -23,11 +23,12 @@ def read_claws(source: Source, cells: Cells, line: ClawLine, options: ReadOption
     if sex is None or len(sex.maturities) == 1:
         raise InputError("Claw heights need a stock whose males are split by maturity.")
     table = read_table(source, _COLUMNS, options.for_file("specimens"))
-    crabs = table.frame.with_columns(pl.col("shell").str.to_lowercase())
-    for row in crabs.filter(~pl.col("shell").is_in(SHELLS)).head(1).iter_rows(named=True):
-        raise InputError(
-            f"{table.name}, row {row['row']}: write shell '{row['shell']}' as new or old."
-        )
+    shells = {}
+    for text, row in table.frame.unique("shell", keep="first").select("shell", "row").iter_rows():
+        if (shell := codes.meaning("shell", text)) not in (*codes.NEW_SHELLS, *codes.OLD_SHELLS):
+            raise InputError(f"{table.name}, row {row}: write shell '{text[:60]}' as new or old.")
+        shells[text] = "new" if shell in codes.NEW_SHELLS else "old"
+    crabs = table.frame.with_columns(pl.col("shell").replace(shells))
     crabs = crabs.filter(pl.col("size") >= sex.edges_mm[0]).with_columns(
         mature=pl.col("claw").log() > line.intercept + line.slope * pl.col("size").log(),
         bin=pl.lit(pl.Series(sex.edges_mm[1:-1])).search_sorted(pl.col("size"), side="right"),

@@ -91,7 +91,8 @@ class CatchSurveyAnalysis:
         index_q: list[Parameter] = []
         if data.index is not None:
             index = data.index[:, sex.rows] @ in_stage.T @ counted.T
-            if (both := np.isfinite(index + observed).all(axis=1))[1:].sum() >= MIN_INDEX_YEARS:
+            both = np.isfinite(np.sum(index + observed, axis=1))
+            if both[1:].sum() >= MIN_INDEX_YEARS:
                 q = float(index[both].sum() / observed[both].sum())
                 index_q = [
                     Parameter(f"index_q_{n}", q, q / 1000, q * 1000, "per crab", log_shift=0)

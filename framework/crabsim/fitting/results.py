@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from crabsim.fitting.arrays import out_of_scale
 from crabsim.fitting.assessment import Assessment, Trials
 from crabsim.fitting.problem import Group, Problem, Years
 from crabsim.fitting.solver import Solution, is_same_fit
@@ -161,4 +162,7 @@ def doubts(
                 "narrow. Hold one at a known value with --fix."
             )
         found += [f"{problem.name}: {text}" for text in said]
+    abundance = assessment.quantities(trials).get("abundance", np.zeros(1))
+    if (abundance > 0).any() and (fault := out_of_scale(assessment.stock, abundance)):
+        found.append(f"in this fit {fault}. Check the units of the tables.")
     return found

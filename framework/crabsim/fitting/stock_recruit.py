@@ -106,7 +106,7 @@ class Ricker(Problem):
         if "autocorrelation" in values:
             # Earlier residuals are regressors, so a bootstrap leaves them as they were observed.
             seen, carried = self._carried(values)
-            recruits[seen[1:]] *= (self.observed / recruits)[seen[:-1]] ** carried
+            recruits[seen[1:]] *= (self.given["recruits"][:, None] / recruits)[seen[:-1]] ** carried
         return recruits[:, None]
 
     def weight(self, values: Values) -> Array | float:
