@@ -27,6 +27,7 @@ from .cells import Cells as Cells, Sex as Sex, total as total
 from .errors import InputError as InputError, RunError as RunError
 from .hookspecs import (
     History as History,
+    Measure as Measure,
     Memory as Memory,
     PaperCell as PaperCell,
     Quantities as Quantities,
@@ -43,4 +44,5 @@ from .parameters import (
     RateByCell as RateByCell,
     Tonnes as Tonnes,
 )
+from .tables import ReadOptions as ReadOptions
 from .units import TONNES_PER_LB as TONNES_PER_LB

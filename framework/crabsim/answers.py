@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Mapping
 
 import attrs
@@ -16,6 +17,10 @@ ROUNDING = 1e-9
 def checked(values: ArrayLike, name: str, high: float = math.inf) -> Array:
     """The values as floats, provided that all are finite and from 0 to ``high``."""
     array = np.asarray(values, dtype=np.float64)
+    # As unsigned integers, floats keep their order and negatives, NaN and infinity come last. So
+    # one pass clears nearly every answer, which matters at a dozen checks a year.
+    if np.maximum.reduce(array.view(np.uint64), axis=None) <= _bits(high):
+        return array
     low, top = array.min(), array.max()
     if not (low >= 0 and top <= high and top < math.inf):  # NaN fails every comparison
         allowed = "finite and 0 or more" if math.isinf(high) else f"from 0 to {high:g}"
@@ -23,9 +28,16 @@ def checked(values: ArrayLike, name: str, high: float = math.inf) -> Array:
     return array
 
 
+@functools.cache
+def _bits(high: float) -> np.uint64:
+    return np.float64(min(high, sys.float_info.max)).view(np.uint64)
+
+
 def _kept(values: ArrayLike) -> Array:
     """A private copy, because an answer may be reused for years after its model moved on."""
-    return read_only(np.array(values, dtype=np.float64))
+    array = np.array(values, dtype=np.float64)
+    array.setflags(write=False)
+    return array
 
 
 def _kept_by_sex(matrices: Mapping[str, ArrayLike]) -> Mapping[str, Array]:
@@ -72,6 +84,14 @@ class Recruits:
     def __attrs_post_init__(self) -> None:
         checked(self.crabs, "the number of recruits")
         _check_sums_to_one(self.shares, 0, "the recruits' shares")
+
+    def times(self, factor: ArrayLike) -> "Recruits":
+        """So many times as many recruits, in the same cells."""
+        scaled = object.__new__(Recruits)  # the shares need no second check
+        crabs = checked(_kept(self.crabs * np.asarray(factor)), "the number of recruits")
+        object.__setattr__(scaled, "crabs", crabs)
+        object.__setattr__(scaled, "shares", self.shares)
+        return scaled
 
 
 @attrs.frozen(eq=False)
@@ -136,6 +156,12 @@ class Catchability:
     def killed(self) -> Array:
         """The share of each cell that is removed: kept, or dead after release."""
         return read_only(np.minimum(self.retained + self.dead_discards, 1))
+
+    @functools.cached_property
+    def rows(self) -> slice:
+        """The cells from the first to the last that the gear catches."""
+        (caught,) = (self.retained + self.discarded).any(axis=1).nonzero()
+        return slice(caught[0], caught[-1] + 1) if len(caught) else slice(0)
 
     @functools.cached_property
     def is_bycatch(self) -> bool:

@@ -29,6 +29,12 @@ StudyQuery: TypeAlias = Callable[[str, str], list[dict[str, Any]]]
 PaperCell: TypeAlias = tuple[str, str, str, float | None]
 
 
+class Measure(Protocol):
+    """The quantities of any numbers by cell, or of the share of each cell that is ``seen``."""
+
+    def __call__(self, numbers: Array, seen: Array | None = None) -> Quantities: ...
+
+
 class ModelHooks(Protocol):
     """The hooks of the yearly loop."""
 
@@ -91,7 +97,7 @@ class ModelHooks(Protocol):
         record: Recorder,
         numbers: Array,
         truth: Quantities,
-        measure: Callable[[Array], Quantities],
+        measure: Measure,
     ) -> Quantities | None:
         """What the survey or assessment tells the manager."""
 

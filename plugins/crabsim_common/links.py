@@ -63,7 +63,7 @@ class SharedSignal:
             signal = kept * memory["signal"] + math.sqrt(1 - kept**2) * signal
         memory["signal"] = signal
         factor = np.exp(self.effect * signal - self.effect**2 / 2)
-        return Recruits(factor * recruits.crabs, recruits.shares)
+        return recruits.times(factor)
 
 
 MODELS: dict[str, type] = {

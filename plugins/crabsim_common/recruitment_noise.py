@@ -37,7 +37,7 @@ class RecruitmentNoise(Lognormal):
         shock = self.log_sd * self._draw(rng, replicates)
         memory["residual"] = self.autocorrelation * memory["residual"] + shock
         factor = np.exp(memory["residual"] - memory["shift"])
-        return Recruits(recruits.crabs * factor, recruits.shares)
+        return recruits.times(factor)
 
     def _draw(self, rng: np.random.Generator, replicates: int) -> Array:
         from scipy.special import ndtr, ndtri

@@ -38,7 +38,7 @@ class RecruitmentDrop:
         recruits = yield
         if year - years.start < self.after_years:
             return recruits
-        return Recruits((1 - self.drop) * recruits.crabs, recruits.shares)
+        return recruits.times(1 - self.drop)
 
 
 @attrs.frozen(kw_only=True)
@@ -73,7 +73,8 @@ class QuotaOverrun:
         rate = yield
         if gear.is_bycatch or year - years.start < self.after_years:
             return rate
-        return np.minimum((1 + self.overrun) * rate, 1)
+        # A rate above 1 can only be that of a season, which has a limit of its own.
+        return np.minimum((1 + self.overrun) * rate, np.where(rate > 1, np.inf, 1))
 
 
 @attrs.frozen(kw_only=True)
@@ -103,7 +104,7 @@ class EnvironmentalSeries:
     def recruitment(self, year: int, years: range) -> Generator[None, Recruits, Recruits]:
         recruits = yield
         factor = self._factor(self.on_recruitment, year, years)
-        return Recruits(factor * recruits.crabs, recruits.shares)
+        return recruits.times(factor)
 
     @crabsim.hookimpl(wrapper=True)
     def mortality(self, year: int, years: range) -> Generator[None, list[Array], list[Array]]:

@@ -1,13 +1,12 @@
 """Observation error: in each year's survey, and in the numbers that a run starts from."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import attrs
 from numpy.random import Generator
 
 import crabsim
-from crabsim import Array, Cells, FractionByCell, Quantities, Range
+from crabsim import Array, Cells, FractionByCell, Measure, Quantities, Range
 from crabsim_common.lognormal import Lognormal
 
 
@@ -25,11 +24,11 @@ class LognormalSurvey(Lognormal):
         self,
         numbers: Array,
         truth: Quantities,
-        measure: Callable[[Array], Quantities],
+        measure: Measure,
         rng: Generator,
         replicates: int,
     ) -> Quantities:
-        seen = truth if self.catchability is None else measure(self.catchability * numbers)
+        seen = truth if self.catchability is None else measure(numbers, self.catchability)
         error = self.factor(rng, replicates)
         return {name: error * values for name, values in seen.items()}
 
@@ -53,7 +52,7 @@ class PotIndex(Lognormal):
         self,
         cells: Cells,
         numbers: Array,
-        measure: Callable[[Array], Quantities],
+        measure: Measure,
         rng: Generator,
         replicates: int,
     ) -> Quantities:

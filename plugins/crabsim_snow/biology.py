@@ -86,7 +86,7 @@ class RecruitmentSpells:
             left = np.where(over, self._length(high, rng), memory["years_left"])
         memory.update(high=high, years_left=left - 1)
         low = 1 / (1 + (self.ratio - 1) * high_share)
-        return Recruits(recruits.crabs * np.where(high, self.ratio * low, low), recruits.shares)
+        return recruits.times(np.where(high, self.ratio * low, low))
 
     def _length(self, high: NDArray[np.bool_], rng: np.random.Generator) -> Array:
         uniform = rng.random(len(high))

@@ -58,4 +58,4 @@ class RecruitmentCycle:
         turns = (year + 1 - self.origin_year) / self.period_years - self.phase
         factor = math.exp(self.amplitude * math.sin(2 * math.pi * turns))
         mean = i0(self.amplitude) if self.centre == "mean" else 1.0
-        return Recruits(recruits.crabs * (factor / mean), recruits.shares)
+        return recruits.times(factor / mean)

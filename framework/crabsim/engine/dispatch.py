@@ -23,6 +23,7 @@ HOOK_ARGUMENTS = {
     if hasattr(spec, "crabsim_spec")
 }
 FLEET_HOOKS = ("catchability", "harvest_rate")
+_OPTIONAL = ("adjust_quota", "starting_numbers")
 # A hook that asks for nothing else must give the same answer every year.
 _UNCHANGING = {"cells", "fleet", "replicates", "years"}
 
@@ -77,6 +78,7 @@ class Hooks:
         self._callers: dict[tuple[str, str | None], pluggy.HookCaller] = {
             (hook, None): getattr(manager.hook, hook) for hook in HOOK_ARGUMENTS
         }
+        self._settled: dict[tuple[str, str | None], Any] = {}
         for fleet in stock.fleets:
             others = [plugins[model] for model in plugins if model.fleet not in (None, fleet)]
             for hook in FLEET_HOOKS:
@@ -89,6 +91,9 @@ class Hooks:
         self, hook: str, accept: Callable[[Any], T], fleet: str | None = None, **arguments: object
     ) -> T:
         """Call a hook and pass its answer through ``accept``, which raises if it is unusable."""
+        if (hook, fleet) in self._settled:
+            settled: T = self._settled[hook, fleet]
+            return settled
         caller = self._callers[hook, fleet]
         answer = caller(
             cells=self._stock.cells,
@@ -104,11 +109,16 @@ class Hooks:
             **arguments,
         )
         try:
-            return accept(answer)
+            accepted = accept(answer)
         except (TypeError, ValueError) as error:
             keys = {impl.plugin_name for impl in caller.get_hookimpls()}
             models = " or ".join(str(model) for model in self._stock.models if model.key in keys)
             raise self._failure(models, hook, error) from error
+        if self.year == self._stock.first_year and all(
+            _UNCHANGING.issuperset(impl.argnames) for impl in caller.get_hookimpls()
+        ):
+            self._settled[hook, fleet] = accepted
+        return accepted
 
     def _failure(self, models: str, hook: str, error: Exception) -> RunError:
         cause = error if type(error) is ValueError else f"{type(error).__name__}: {error}"
@@ -145,7 +155,10 @@ class Hooks:
 
         def wrap(*values: object) -> Generator[None, Any, Any]:
             try:
-                return (yield from call(*values))
+                answer = yield from call(*values)
+                if answer is None and hook not in _OPTIONAL:
+                    raise ValueError("a wrapper must return the answer, changed or not")
+                return answer
             except RunError:
                 raise
             except Exception as error:

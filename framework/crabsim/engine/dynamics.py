@@ -3,6 +3,7 @@
 ``scratch`` is a spare array of the same shape, reused so that a year allocates little.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,36 @@ def survive(numbers: Array, rate: Array, years: float, *, count: bool = True) ->
 
 def fish(numbers: Array, gear: Catchability, rate: Array, cells: Cells, scratch: Array) -> Catch:
     """N <- N (1 - u (retained + discarded x handling mortality)), a pulse at harvest rate u."""
-    shares = gear.retained * cells.weight_t, gear.retained, gear.discarded, gear.dead_discards
-    catch = Catch(*(rate * total(share, numbers) for share in shares))
+    if gear.killed.shape[1] == 1:
+        # The gear is the same in every replicate, so two small matrix products do nearly all.
+        tallies, killed = _as_matrices(gear, cells)
+        caught, surviving = numbers[gear.rows], scratch[gear.rows]
+        catch = Catch(*(tallies @ caught * rate))
+        caught *= np.matmul(killed, np.array([rate, np.ones_like(rate)]), out=surviving)
+        return catch
+    catch = Catch(*(rate * total(share, numbers) for share in catch_shares(gear, cells)))
     np.multiply(gear.killed, rate, out=scratch)
     np.subtract(1, scratch, out=scratch)
     numbers *= scratch
     return catch
+
+
+def catch_shares(gear: Catchability, cells: Cells) -> tuple[Array, ...]:
+    """What one crab in each cell adds to each part of a Catch, at a rate of 1."""
+    return gear.retained * cells.weight_t, gear.retained, gear.discarded, gear.dead_discards
+
+
+@functools.lru_cache(maxsize=32)
+def _as_matrices(gear: Catchability, cells: Cells) -> tuple[Array, Array]:
+    killed = gear.killed[gear.rows]
+    tallies = np.hstack(catch_shares(gear, cells))[gear.rows].T.copy()
+    return tallies, np.hstack([-killed, np.ones_like(killed)])
+
+
+def recruit(numbers: Array, crabs: Array, shares: Array) -> None:
+    """N <- N + shares x crabs, in the few cells that recruits enter."""
+    (rows,) = (shares if shares.shape[1] == 1 else shares.any(axis=1)).ravel().nonzero()
+    numbers[rows] += shares[rows] * crabs
 
 
 def molt(

@@ -39,6 +39,10 @@ class Record:
             self.series[name] = np.full(self._shape, np.nan)
         self.series[name][self.index] = values
 
+    def add(self, name: str, values: Array | float) -> None:
+        row = self.series[name][self.index]
+        row += values
+
     def history(self, name: str, year: int) -> Array:
         """A series in an earlier calendar year, or this one: from the stock file before the run."""
         index = year - self.stock.first_year

@@ -7,7 +7,7 @@ import numpy as np
 
 from crabsim.answers import Catchability
 from crabsim.cells import Cells, total
-from crabsim.engine.dynamics import Catch
+from crabsim.engine.dynamics import Catch, catch_shares
 from crabsim.parameters import Array
 from crabsim.stock import Season
 
@@ -56,8 +56,7 @@ def fish_season(
     mean_numbers = numbers * _mean_survival(np.maximum(z, _LEAST_Z))
     results, death_rate = [], natural
     for each, (gear, _, _) in zip(f, fleets, strict=True):
-        shares = gear.retained * cells.weight_t, gear.retained, gear.discarded, gear.dead_discards
-        catch = Catch(*(each * total(share, mean_numbers) for share in shares))
+        catch = Catch(*(each * total(share, mean_numbers) for share in catch_shares(gear, cells)))
         results.append((each, catch, each * total(gear.killed * cells.weight_t, mean_numbers)))
         death_rate = death_rate + each * gear.killed
     natural_deaths = total(natural, mean_numbers)

@@ -10,7 +10,7 @@ from crabsim.errors import InputError, suggest
 # A closed list, so that a misspelt prefix is an error and not an option that no file receives.
 FILES = (
     *("survey", "catch", "timing", "series"),
-    *("hauls", "strata", "specimens", "pots", "samples", "retained"),
+    *("hauls", "strata", "specimens", "pots", "samples", "retained", "points", "outline"),
 )
 PER_POT = "per-pot"
 MULTIPLES = {"crabs": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9, PER_POT: 1.0}
