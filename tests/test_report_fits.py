@@ -54,13 +54,32 @@ def test_observed_is_the_survey_that_was_given(db, tables):
     assert males.get_ylabel() == "Million crabs"
 
 
+def test_years_with_no_known_spawners_are_not_fitted_as_zero(db):
+    (axes,) = figures.observed_and_fitted(CURVE, db=db).axes
+    fitted = drawn(axes, "Fitted")[0].get_ydata()
+    assert np.isnan(fitted).tolist() == [True] * LAG_YEARS + [False] * (15 - LAG_YEARS)
+
+
 def test_catch_per_pot_is_not_passed_off_as_crabs(db):
-    axes = figures.observed_and_fitted(PER_POT, db=db).axes[1]
+    total, axes, *_ = figures.observed_and_fitted(PER_POT, db=db).axes
     survey = simulate_data("hair", years=8)["survey"].filter(size_mm="80")
     per_pot = survey.group_by("year").agg(pl.col("number").sum()).sort("year")
     assert axes.get_title() == "male, 80-85 mm"
-    assert figures.observed_and_fitted(PER_POT, db=db).axes[0].get_ylabel() == "Crabs per pot"
+    assert total.get_ylabel() == "Crabs per pot"
     assert_allclose(drawn(axes, "Observed")[0].get_xydata(), per_pot)
+
+
+def test_an_index_keeps_its_own_unit():
+    stock = "blue-king-st-matthew"
+    tables = simulate_data(stock, years=8)
+    trawl = tables["survey"].with_columns(survey=pl.lit("nmfs_trawl"))
+    pots = trawl.with_columns(pl.col("number") * 3e-6, survey=pl.lit("adfg_pot_cpue"))
+    fit("csa", stock, survey=pl.concat([trawl, pots]), catch=tables["catch"], starts=1)
+    panels = {axes.get_title(): axes for axes in figures.observed_and_fitted(1).axes}
+    crabs, index = panels["male, all fitted sizes"], panels["male index, all fitted sizes"]
+    assert (crabs.get_ylabel(), index.get_ylabel()) == ("Million crabs", "Index, as given")
+    millions = drawn(crabs, "Observed")[0].get_ydata()
+    assert_allclose(drawn(index, "Observed")[0].get_ydata(), 3 * millions)
 
 
 def test_bubbles_have_the_place_sign_and_area_of_their_residuals(db):

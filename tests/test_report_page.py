@@ -116,7 +116,7 @@ def test_the_comparison_comes_first_and_the_assumptions_last(folder):
     assert re.findall("<h2>(.*)</h2>", page) == ["Comparison", "Figures", "Assumptions"]
     assert page.index("These results are simulated") < page.index("<table")
     assert len(pictures(page)) == 6
-    assert all("Simulated: run 1" in svg for svg in pictures(page))
+    assert all("Simulated in run 1" in svg for svg in pictures(page))
     listed = {
         name: (tag, plain(value))
         for tag, rows in re.findall(r'"tag (\w+)">\w+</span>[^\n]*</th>(.*?)</tbody>', page, re.S)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from crabsim.errors import InputError, suggest
 from crabsim.figures.choosing import Names, featured, finish, place
 from crabsim.figures.sheet import BLACK, BLUE, GREY, VERMILION, Sheet, from_zero, years_along
-from crabsim.reporting.measures import in_words
+from crabsim.reporting.measures import counted, in_words
 from crabsim.reporting.stored_run import NothingToShow, StoredRun
 from crabsim.stock import SPAWNING_BIOMASS
 
@@ -98,7 +98,7 @@ def control_rule(
         sheet,
         run,
         f"The control rule: {place(run, cases)}",
-        f"Each point is one year of the first {replicates:,} replicates, short of the very "
+        f"Each point is one year, from {counted(replicates, 'replicate')} and without the very "
         "highest estimates. A quota of zero is a closure. Points scatter where the rule also "
         "depends on other things.",
         note,

@@ -7,6 +7,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from crabsim.figures.sheet import Sheet
+from crabsim.reporting.measures import counted
 from crabsim.reporting.stored_run import PLURAL, StoredRun
 
 Names: TypeAlias = str | Sequence[str] | None
@@ -47,6 +48,9 @@ def place(run: StoredRun, cases: pl.DataFrame) -> str:
 def finish(sheet: Sheet, run: StoredRun, title: str, *notes: str) -> Figure:
     """Head the figure as a simulation's, and with a warning if the run is not complete."""
     row = run.row
-    burn_in = f", after {row['burn_in_years']:,} years of burn-in" if row["burn_in_years"] else ""
-    origin = f"Simulated: run {row['run_id']}, {row['replicates']:,} replicates{burn_in}."
+    years = row["burn_in_years"]
+    burn_in = f", after {counted(years, 'year')} of burn-in" if years else ""
+    origin = (
+        f"Simulated in run {run.run_id}, with {counted(row['replicates'], 'replicate')}{burn_in}."
+    )
     return sheet.finish(title, [origin, *notes], run.warning)

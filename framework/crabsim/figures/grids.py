@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -22,7 +23,7 @@ from crabsim.reporting.measures import (
     rounded,
 )
 from crabsim.reporting.stored_run import GRID_NAME, NothingToShow, StoredRun, period
-from crabsim.units import tonnes
+from crabsim.units import crabs, tonnes
 
 MAX_ROWS = 8
 _MAX_TICKS = 13
@@ -39,7 +40,8 @@ class _Axis:
     numbers: list[float] | None  # None if the values are words or lists
 
     def ticks(self) -> tuple[range, list[str]]:
-        texts = [f"{n:,.5g}" if n < 1e4 else f"{n:,.0f}" for n in self.numbers or []] or self.values
+        texts = [f"{n:,.5g}" if abs(n) < 1e4 else f"{n:,.0f}" for n in self.numbers or []]
+        texts = texts or [textwrap.fill(value, 14) for value in self.values]
         step = -(-len(texts) // _MAX_TICKS)
         return range(0, len(texts), step), texts[::step]
 
@@ -126,6 +128,7 @@ def _axis(key: str, written: Sequence[str], mass: MassUnit) -> _Axis:
     readers: dict[str, Callable[[str], float]] = {
         key: float,
         f"{key} ({mass.name})": lambda text: tonnes(text) / mass.tonnes,
+        f"{key} (million crabs)": lambda text: crabs(text) / 1e6,
     }
     for label, read in readers.items():
         with contextlib.suppress(ValueError):

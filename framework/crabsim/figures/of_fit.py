@@ -28,19 +28,20 @@ def estimates(fit: StoredFit) -> Figure:
         if rows["lower"].count():
             axes.fill_between(rows["year"], lower, upper, color="#CFE5F3", label="95% interval")
         from_zero(axes)
-    return _finish(sheet, fit, "Estimates", fit.intervals)
+    shown = fit.quantities.filter(pl.col("quantity").is_in(names))
+    return _finish(sheet, fit, "Estimates", fit.intervals if shown["lower"].count() else "")
 
 
 def observed_and_fitted(fit: StoredFit) -> Figure:
     per_pot = "per pot" in fit.frames.parameters["unit"]
-    unit, divisor = ("crabs per pot", 1.0) if per_pot else fit.unit_of("crabs")
+    survey_unit = ("crabs per pot", 1.0) if per_pot else fit.unit_of("crabs")
     panels = [
-        panel
-        for rows in fit.frames.residuals.partition_by("part", maintain_order=True)
+        (*panel, ("index, as given", 1.0) if part.endswith(" index") else survey_unit)
+        for (part,), rows in fit.frames.residuals.group_by("part", maintain_order=True)
         for panel in _totals(rows)
     ]
     sheet = Sheet(len(panels), 2 if len(panels) == 4 else None, height_in=2.5)
-    for axes, (title, rows) in zip(sheet.panels, panels, strict=True):
+    for axes, (title, rows, (unit, divisor)) in zip(sheet.panels, panels, strict=True):
         x, observed, fitted = rows.cast(pl.Float64).to_numpy().T
         axes.plot(x, observed / divisor, "o", color=BLACK, markersize=3, label="Observed")
         axes.plot(x, fitted / divisor, color=BLUE, label="Fitted")
@@ -50,23 +51,24 @@ def observed_and_fitted(fit: StoredFit) -> Figure:
         else:
             axes.set_xlabel(_SIZE, fontsize=9)
         from_zero(axes)
-    for axes in sheet.panels[:: sheet.columns]:
         axes.set_ylabel(unit.capitalize(), fontsize=9)
     return _finish(sheet, fit, "Observed and fitted", "Each panel has its own scale.")
 
 
 def _totals(rows: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
     """A part's panels, each as x, observed and fitted."""
-    # A sum over some of the groups would pass for a poor survey.
-    whole = pl.when(pl.col("observed").null_count() == 0).then(pl.col("observed").sum())
-    by_year = rows.group_by("year").agg(whole, pl.col("fitted").sum()).sort("year")
+    # A sum over some of the groups, or none, would pass for a poor year.
+    both = pl.col("observed", "fitted")
+    by_year = (
+        rows.group_by("year").agg(pl.when(both.null_count() == 0).then(both.sum())).sort("year")
+    )
     part, stages = rows["part"][0], _stages(rows)
     if len(stages) == 1:
         return [(_only_stage(rows), by_year)]
     panels = [(f"{part}, all fitted sizes", by_year)]
     if len(stages) > _MAX_STAGES:
         seen = rows.drop_nulls("observed").group_by("lower_mm")
-        means = seen.agg(pl.col("observed", "fitted").sum() / pl.col("year").n_unique())
+        means = seen.agg(both.sum() / pl.col("year").n_unique())
         return [*panels, (f"{part}, mean of the surveyed years", means.sort("lower_mm"))]
     return panels + [
         (f"{part}, {name}", stage.select("year", "observed", "fitted").sort("year"))

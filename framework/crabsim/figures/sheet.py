@@ -50,12 +50,14 @@ def years_along(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:.0f}")
     axes.margins(x=0.02)
+    if axes.dataLim.x0 == axes.dataLim.x1:  # one year would be set in the middle of two centuries
+        axes.set_xlim(axes.dataLim.x0 - 1, axes.dataLim.x0 + 1)
 
 
-def from_zero(*panels: Axes) -> None:
+def from_zero(*panels: Axes, if_flat: float = 1) -> None:
     """Give panels one y axis that starts at zero, with room for a line that lies on it."""
     highest = max(axes.dataLim.y1 for axes in panels)
-    top = 1.05 * highest if highest > 0 else 1
+    top = 1.05 * highest if highest > 0 else if_flat
     for axes in panels:
         axes.set_ylim(-0.02 * top, top)
 
@@ -131,7 +133,8 @@ class Sheet:
         figure.set_figheight(height_in)
         body = 0, 0, 1, body_in / height_in
         figure.set_layout_engine(ConstrainedLayoutEngine(rect=body, h_pad=0.07))
-        figure.text(0.005, 1 - 0.22 / height_in, title, fontsize=12, fontweight="bold")
+        size = min(12, 1100 / len(title))
+        figure.text(0.005, 1 - 0.22 / height_in, title, fontsize=size, fontweight="bold")
         for index, (line, colour) in enumerate(lines):
             below_in = _TITLE_IN + _LINE_IN * (index + 0.5)
             figure.text(0.005, 1 - below_in / height_in, line, fontsize=9, color=colour)

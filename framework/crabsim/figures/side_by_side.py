@@ -91,7 +91,7 @@ def _curves(chosen: _Chosen, measure: Measure, title: str, *notes: str) -> Figur
                 look = style(index, name, markevery=(index % every, every))
                 axes.plot(rows["year"], shares, **look)
         years_along(axes)
-    from_zero(*sheet.panels)
+    from_zero(*sheet.panels, if_flat=100)
     sheet.label("Year", measure.label(run.mass))
     return finish(sheet, run, title, *notes, chosen.note, left_out)
 
@@ -126,6 +126,8 @@ def yield_against_risk(
         sheet.name(axes, place(run, cases), period(cases.row(0, named=True)))
         axes.set_xlabel(risk.label(mass), fontsize=9)
         axes.margins(0.08)
+        if not x.any():  # else the axis would offer risks below zero
+            axes.set_xlim(-3, 100)
         axes.locator_params(axis="x", nbins=12 // sheet.columns + 1)
     return finish(
         sheet,
@@ -163,7 +165,7 @@ def overview(
             axes.errorbar(measure.values(rows, mass), y, None, measure.errors(rows, mass), **look)
         for row in range(0, len(groups), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="#F4F4F4", zorder=0)
-        right = max(axes.get_xlim()[1], 0 if measure.is_mass else 1)
+        right = 1.05 * axes.dataLim.x1 if axes.dataLim.x1 > 0 else 100
         axes.set_xlim(-0.03 * right, right)
         axes.set_xlabel(measure.label(mass), fontsize=9)
         axes.grid(visible=False, axis="y")

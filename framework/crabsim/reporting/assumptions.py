@@ -10,7 +10,7 @@ from crabsim.reporting.stored_run import GRID_NAME, PLURAL, StoredRun
 # From the least sure to the most, which is the order in which a reader should meet them.
 TAGS = {
     "assumed": "chosen without data",
-    "calibrated": "tuned so that the model gives a known result",
+    "calibrated": "tuned or fitted to what the source names",
     "untagged": "set by the user, left at a model's default, or given no source",
     "public": "taken from or fitted to public data",
     "published": "as printed in the source",

@@ -14,6 +14,7 @@ from crabsim.reporting.measures import (
     YEARS_CLOSED,
     MassUnit,
     Measure,
+    counted,
     in_words,
     rounded,
 )
@@ -93,7 +94,7 @@ def difference_table(run: StoredRun, cases: pl.DataFrame) -> Table:
 
 
 def _title(run: StoredRun, case: dict[str, Any]) -> str:
-    years = f"{period(case)} ({case['horizon_years']} years)"
+    years = f"{period(case)} ({counted(case['horizon_years'], 'year')})"
     return f"{case['stock']}, {run.held} {case[run.held]}, {years}"
 
 

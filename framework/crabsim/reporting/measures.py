@@ -82,6 +82,10 @@ def rounded(value: float, largest: float) -> str:
     return f"{value:z,.{decimals}f}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def in_words(quantity: str) -> str:
     """``mature_biomass_t`` as ``mature biomass``."""
     return quantity.removesuffix("_t").replace("_", " ")
