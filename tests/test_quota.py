@@ -6,7 +6,7 @@ import pytest
 
 from crabsim import InputError
 from crabsim.api.advising import quota
-from crabsim.api.assessing import simulate_data
+from crabsim.api.assessing import fit, simulate_data
 from helpers import MILLION_LB_T, record
 
 LEGAL_T = 0.000361 * 152.5**3.16 / 1e6
@@ -62,10 +62,18 @@ def test_a_rule_that_looks_back_says_when_it_cannot(caplog):
     assert "no estimate for 1998" in caplog.text
 
 
+def test_a_fit_in_other_units_than_the_rule_s_is_warned_of(caplog):
+    name = "snow-terminal-molt"
+    made = simulate_data(name, years=6)
+    found = fit("csa", name, survey=made["survey"], catch=made["catch"], starts=1)
+    quota(fit=found.fit_id)
+    assert "If the rule's levels are in survey units" in caplog.text
+
+
 def test_a_survey_without_shell_is_refused_by_a_rule_that_needs_it():
     survey = simulate_data("tanner", years=1)["survey"]
     pooled = survey.group_by("year", "sex", "size_mm").agg(pl.col("number").sum())
-    with pytest.raises(InputError, match="no quantity 'exploitable_males'"):
+    with pytest.raises(InputError, match="needs 'exploitable_males'"):
         quota("tanner", survey=pooled)
 
 
@@ -73,7 +81,7 @@ def test_what_would_give_a_wrong_quota_is_refused():
     survey = red_king(6, 6, 20)
     for changed, message in (
         ({"survey": survey.with_columns(pl.col("number") / 1000)}, "--unit"),
-        ({"survey": survey.filter(sex="male")}, "no quantity 'spawning_biomass_t'"),
+        ({"survey": survey.filter(sex="male")}, "needs 'spawning_biomass_t'"),
         ({"survey": survey, "year": 1999}, "only for 2000"),
         ({}, "either --survey"),
     ):

@@ -10,6 +10,8 @@ import crabsim
 from crabsim import Array, Crabs, Fraction, Quantities, Quota, Tonnes
 from crabsim_common.arithmetic import check_rising
 
+_CLOSURES = "biomass_threshold", "female_threshold", "smallest_quota"
+
 
 @attrs.frozen
 class Step:
@@ -50,9 +52,11 @@ class BycatchLimit:
         check_rising([step.biomass for step in self.steps], "steps")
 
     def crabs(self, biomass_t: Array, depleted: NDArray[np.bool_]) -> Array:
-        levels = np.array([self.lowest, *(step.crabs for step in self.steps)])
-        reached = np.searchsorted([step.biomass for step in self.steps], biomass_t, side="right")
-        return levels[reached * ~depleted]
+        crabs = np.full(biomass_t.shape, self.lowest)
+        for step in self.steps:
+            crabs[biomass_t >= step.biomass] = step.crabs
+        crabs[depleted] = self.lowest
+        return crabs
 
 
 @attrs.frozen(kw_only=True)
@@ -89,17 +93,14 @@ class SteppedRate:
             scarce = np.where(estimate["rebuilt"], scarce, biomass_t <= early.threshold)
         few_females = estimate["mature_females"] <= self.female_threshold
         weight_t = estimate["legal_biomass_t"] / np.where(legal_males > 0, legal_males, 1)
+        by_rate_t = rate * estimate["mature_males"] * weight_t
+        cap_t = self.legal_cap * estimate["legal_biomass_t"]
+        depleted, open_t = scarce | few_females, np.minimum(by_rate_t, cap_t)
+        small = (open_t < self.smallest_quota) & ~depleted
         steps = {"harvest_rate": rate, "mean_legal_weight_kg": 1000 * weight_t}
         if self.bycatch_limit:
-            crabs = self.bycatch_limit.crabs(biomass_t, scarce | few_females)
-            steps["next_years_bycatch_limit_crabs"] = crabs
-        limits = {
-            "rate_on_mature_males": rate * estimate["mature_males"] * weight_t,
-            "legal_cap": self.legal_cap * estimate["legal_biomass_t"],
-        }
-        return (
-            Quota.least_of(limits, steps)
-            .closed_if("biomass_threshold", scarce)
-            .closed_if("female_threshold", few_females)
-            .at_least(self.smallest_quota)
-        )
+            steps["next_years_bycatch_limit_crabs"] = self.bycatch_limit.crabs(biomass_t, depleted)
+        closures = np.where([scarce, few_females, small], 0, np.inf)
+        limits = {"rate_on_mature_males": by_rate_t, "legal_cap": cap_t}
+        limits.update(zip(_CLOSURES, closures, strict=True))
+        return Quota(open_t * ~(depleted | small), steps=steps, limits=limits)

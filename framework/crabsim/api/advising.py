@@ -62,6 +62,7 @@ def quota(
                     "its quantities do not mean the same. Fit again with this stock."
                 )
         years, series = _from_fit(fit, db)
+        _warn_if_surveys_see_less(case.stock)
     else:
         assert survey is not None
         common = common_settings(Document(case.table, Origin(os.fspath(stock or ""))))
@@ -84,6 +85,12 @@ def _working(stock: Stock, years: Years, series: dict[str, Array], year: int) ->
     try:
         steps = advise(stock, years[kept], {name: v[kept] for name, v in series.items()})
     except RunError as error:
+        for name, values in series.items():
+            if np.isnan(values[kept][-1]) and f"no quantity '{name}'" in str(error):
+                raise InputError(
+                    f"The rule needs '{name}', which is unknown in {year}. Give a survey with "
+                    "both sexes, and with shell if the rule goes by it."
+                ) from error
         raise InputError(f"The rule cannot use these estimates: {error}") from error
     frame = pl.DataFrame(steps, _SCHEMA, orient="row")
     return frame.select(pl.lit(year).alias("year"), pl.all())
@@ -95,6 +102,16 @@ def _from_fit(fit_id: int, db: PathLike) -> Series:
         log.warning(f"Warning of fit {fit_id}: {warning}")
     frame = found.years
     return frame["year"].to_numpy(), {c.name: c.to_numpy() for c in frame.drop("year")}
+
+
+def _warn_if_surveys_see_less(stock: Stock) -> None:
+    if (catchability := model_field(stock, "observe", "catchability")) is not None:
+        biomass_t = stock.numbers * stock.cells.weight_t
+        if abs((seen := (catchability * biomass_t).sum() / biomass_t.sum()) - 1) > 0.2:
+            log.warning(
+                f"Warning: the stock's survey sees {seen:.0%} of its biomass, and the fit counts "
+                "all of it. If the rule's levels are in survey units, use --survey instead."
+            )
 
 
 def _from_survey(
@@ -118,7 +135,7 @@ def _from_survey(
     other = measure(stock, numbers)
     if vague := [n for n, v in found.items() if not np.allclose(v, other[n], equal_nan=True)]:
         log.warning(f"Some years lack shell, so these are unknown: {', '.join(vague)}.")
-    return years, {name: values[:, 0] for name, values in found.items() if name not in vague}
+    return years, {n: v[:, 0] * (np.nan if n in vague else 1) for n, v in found.items()}
 
 
 def _in_crabs(stock: Stock, table: Table, numbers: Array) -> Array:

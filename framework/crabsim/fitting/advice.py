@@ -8,7 +8,7 @@ import numpy as np
 from crabsim.answers import Quota
 from crabsim.engine.accept import Accept, Named
 from crabsim.engine.dispatch import Hooks, hooks_of
-from crabsim.engine.kernel import Rebuilding
+from crabsim.engine.population import Rebuilding
 from crabsim.engine.streams import Block
 from crabsim.fitting.problem import Years
 from crabsim.parameters import Array

@@ -8,7 +8,7 @@ from crabsim.analysis.long_run import TypicalYear
 from crabsim.cells import UNSPLIT, Cells
 from crabsim.errors import InputError
 from crabsim.fitting.inputs import Tables
-from crabsim.fitting.measure import directed_fleet
+from crabsim.fitting.measure import directed_fleet, fishery_time_yr
 from crabsim.fitting.periods import BASE
 from crabsim.fitting.problem import Data, Years
 from crabsim.fitting.settings import Common
@@ -160,8 +160,7 @@ class Assembler:
                 self.notes.append(f"Some years lack {name} shell, so shells are fitted together.")
 
     def _timed(self, data: Data, timing: Table | None) -> Data:
-        fleet = directed_fleet(self.typical)
-        usual_yr = self.stock.fleets[fleet] if fleet else 0.0
+        usual_yr = fishery_time_yr(self.stock, self.typical)
         if timing is None:
             self.notes.append(
                 f"With no --timing, the fishery is {usual_yr:g} year after the survey."

@@ -41,6 +41,14 @@ def directed_fleet(year: TypicalYear) -> str | None:
     return next((fleet for fleet, gear in year.gear.items() if not gear.is_bycatch), None)
 
 
+def fishery_time_yr(stock: Stock, year: TypicalYear) -> float:
+    """From the survey to the directed fishery, or to the middle of its season."""
+    if (fleet := directed_fleet(year)) is None:
+        return 0.0
+    season = stock.seasons.get(fleet)
+    return stock.fleets[fleet] + (season.duration_yr / 2 if season else 0)
+
+
 def measure(stock: Stock, numbers: Array) -> dict[str, Array]:
     """Each quantity as years x trials. One that depends on an unknown cell is unknown too."""
     years, cells, trials = numbers.shape

@@ -11,7 +11,7 @@ from crabsim.answers import Catchability
 from crabsim.cells import UNSPLIT, Cells
 from crabsim.engine.kernel import simulate
 from crabsim.engine.streams import Block
-from crabsim.fitting.measure import biology_of, directed_fleet, model_field
+from crabsim.fitting.measure import biology_of, fishery_time_yr, model_field
 from crabsim.fitting.problem import Years
 from crabsim.hookspecs import hookimpl
 from crabsim.parameters import Array
@@ -49,12 +49,16 @@ def simulate_tables(
     z = block.stream(stock.name, "simulated tables").standard_normal((years, len(stock.cells) + 1))
     q = biology_of(stock, typical).catchability.T * (model_field(stock, "observe", "q") or 1)
     survey = q * numbers * np.exp(log_sd * z[:, 1:] + year_log_sd * z[:, :1])
+    # A fleet with a season takes other numbers than its rate says at the start, so scale to those.
+    scale = {}
+    for fleet in stock.fleets:
+        logged = sum(np.sum(c, axis=1) for (own, _), c in logbook.crabs.items() if own == fleet)
+        scale[fleet] = record.series[f"{fleet}.deaths"] / np.maximum(logged, 1e-300)[:, None]
     catch = [
-        _long(stock.cells, calendar, np.array(crabs), fleet=fleet, fate=fate)
+        _long(stock.cells, calendar, scale[fleet] * crabs, fleet=fleet, fate=fate)
         for (fleet, fate), crabs in logbook.crabs.items()
         if np.any(crabs) or fleet == next(iter(stock.fleets))
     ]
-    fleet = directed_fleet(typical)
     series = {name: values[:, 0] for name, values in record.series.items()}
     names = list(series)
     measured = names[names.index("abundance") : names.index("quota_t")]
@@ -65,7 +69,7 @@ def simulate_tables(
         "survey": _long(stock.cells, calendar, survey),
         "catch": pl.concat(catch or [_long(stock.cells, calendar, 0 * numbers)]),
         "landings": pl.DataFrame({"year": calendar, "landed_t": series["catch_t"]}),
-        "timing": pl.DataFrame({"year": calendar, "lag_years": stock.fleets.get(fleet or "", 0.0)}),
+        "timing": pl.DataFrame({"year": calendar, "lag_years": fishery_time_yr(stock, typical)}),
         "truth": pl.DataFrame({"year": calendar, **truth}).fill_nan(None),
     }
     return {name: table.sort("year", maintain_order=True) for name, table in tables.items()}
