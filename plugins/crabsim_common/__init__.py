@@ -1,7 +1,7 @@
 """Models that several species use."""
 
 import crabsim
-from crabsim_common import federal, fitted, links, pots, stress
+from crabsim_common import federal, feedback, fitted, links, pots, stress
 from crabsim_common.fleets import BycatchCap, FixedEffort, Selectivity, SlidingBycatchCap, TakeQuota
 from crabsim_common.growth import GammaGrowth, MatrixGrowth
 from crabsim_common.mortality import ConstantMortality, MortalitySpells
@@ -36,6 +36,7 @@ def crabsim_models() -> dict[str, type]:
         "sliding-scale": SlidingScale,
         "take-quota": TakeQuota,
         **federal.MODELS,
+        **feedback.MODELS,
         **fitted.MODELS,
         **links.MODELS,
         **pots.MODELS,

@@ -1,0 +1,3 @@
+"""An assessment refitted inside the simulation."""
+
+MODELS: dict[str, type] = {}
