@@ -7,10 +7,19 @@ from .answers import (
     Quota as Quota,
     Recruits as Recruits,
 )
+from .api.advising import quota as quota
 from .api.analysing import (
     per_recruit as per_recruit,
     rebuilding_analysis as rebuilding_analysis,
     reference_points as reference_points,
+)
+from .api.assessing import fit as fit, simulate_data as simulate_data
+from .api.fits import (
+    Fit as Fit,
+    compare_fits as compare_fits,
+    delete_fit as delete_fit,
+    fits as fits,
+    load_fit as load_fit,
 )
 from .api.gmacs import import_gmacs as import_gmacs
 from .api.inspecting import (
