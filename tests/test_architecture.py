@@ -1,7 +1,6 @@
 """Imports run one way."""
 
 import ast
-import importlib.util
 import re
 
 import pytest
@@ -34,9 +33,8 @@ def ours(path):
 def test_plugins_use_only_the_public_api():
     public = {"crabsim", *(f"crabsim.{name}" for name in crabsim.__all__)}
     for area in "fitting", "field":
-        if importlib.util.find_spec(f"crabsim.{area}"):
-            names = importlib.import_module(f"crabsim.{area}").__all__
-            public |= {f"crabsim.{area}", *(f"crabsim.{area}.{name}" for name in names)}
+        names = getattr(crabsim, area).__all__
+        public |= {f"crabsim.{area}", *(f"crabsim.{area}.{name}" for name in names)}
     for path in sources("plugins") + sources("stocks"):
         own = (path.parent.name, "crabsim_common")
         assert {name for name in ours(path) if not name.startswith(own)} <= public, path

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 GATE = """
 import os, pathlib, signal, time, attrs, crabsim, crabsim_warehouse.writer
 
-crabsim_warehouse.writer.FLUSH_SECONDS = 0.05
+crabsim_warehouse.writer.FLUSH_SECONDS = 0.2
 
 @attrs.frozen
 class Gate:
@@ -192,6 +192,12 @@ def test_resume_refuses_changed_plugin_code(expected, monkeypatch):
         crabsim.resume(2)
 
 
+def bootstrap(**where):
+    tables = crabsim.simulate_data("hair", years=8)
+    data = {"survey": tables["survey"], "catch": tables["landings"]}
+    return crabsim.fit("lpa", "hair", **data, starts=1, bootstrap=20, **where).parameters
+
+
 def test_a_dask_cluster_gives_the_same_rows_and_a_mismatched_worker_is_refused(expected, install):
     pytest.importorskip("distributed")
     Path("elsewhere").mkdir()
@@ -206,6 +212,7 @@ def test_a_dask_cluster_gives_the_same_rows_and_a_mismatched_worker_is_refused(e
             crabsim.run("study.toml", scheduler=found[0])
             assert Path("elsewhere/died").exists()
             assert everything(2) == expected
+            assert bootstrap(scheduler=found[0]).equals(bootstrap())
             install("")
             with pytest.raises(
                 crabsim.InputError, match=r"has outside missing, but here it is 1\.2"

@@ -1,6 +1,9 @@
 """What is stored, and that it stays safe."""
 
 import itertools
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
@@ -240,3 +243,18 @@ def test_a_file_that_is_not_ours_is_refused_untouched(cli, kind):
 def test_reading_does_not_create_a_warehouse(cli):
     assert "no such warehouse" in cli("sql", "FROM runs").err
     assert not DB.exists()
+
+
+@pytest.mark.skipif("OLD_DUCKDB" not in os.environ, reason="no folder with DuckDB 1.0 is named")
+def test_duckdb_1_0_reads_every_view():
+    crabsim.run(study(TWO.replace("[strategies]", "keep = 'sizes'\n[strategies]"), years=20))
+    tables = crabsim.simulate_data("hair", years=8)
+    crabsim.fit("lpa", "hair", survey=tables["survey"], catch=tables["landings"], starts=1)
+    views = schema.views()
+    script = (
+        "import duckdb, sys; db = duckdb.connect('crabsim.duckdb', read_only=True)\n"
+        "print(duckdb.__version__, *(len(db.sql('FROM ' + v).fetchall()) for v in sys.argv[1:]))"
+    )
+    env = os.environ | {"PYTHONPATH": os.environ["OLD_DUCKDB"]}
+    printed = subprocess.check_output([sys.executable, "-c", script, *views], env=env, text=True)
+    assert printed.split() == ["1.0.0", *(str(len(crabsim.sql(f"FROM {v}"))) for v in views)]

@@ -1,5 +1,6 @@
 """The public API. ``__init__.py`` loads each name from the module that is given here."""
 
+from . import field as field, figures as figures, fitting as fitting
 from .adapters import one_replicate as one_replicate
 from .answers import (
     Catchability as Catchability,

@@ -39,6 +39,11 @@ def jobs(study: Study, stored: Collection[tuple[int, int]]) -> Iterator[Job]:
                 yield Job(case_ids, block, study.settings, stocks)
 
 
+def count_jobs(study: Study, stored: Collection[tuple[int, int]]) -> int:
+    firsts = {case_ids[0] for case_ids in study.groups()}
+    return len(firsts) * len(study.settings.blocks()) - sum(case in firsts for case, _ in stored)
+
+
 def work(job: Job, study: Study | None = None) -> Outcome:
     """Simulate a job: with the study's own stocks if it is at hand, or else building them."""
     stocks = [study.cases[i - 1].stock for i in job.case_ids] if study else _stocks(job.stocks)

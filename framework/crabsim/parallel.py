@@ -22,6 +22,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 MAX_WORKERS = 60
+_WORTH_PROCESSES_S = 4.0  # with less work left than this, starting processes does not pay
 _log = logging.getLogger("crabsim")
 
 
@@ -32,17 +33,35 @@ class Pool:
     executor: Executor | None = None
     size: Callable[[], int] = lambda: 1
     lost: tuple[type[Exception], ...] = (BrokenExecutor,)
+    only_if_long: bool = False
 
     def map(
-        self, work: Callable[[Job], Result], jobs: Iterable[Job]
+        self,
+        work: Callable[[Job], Result],
+        jobs: Iterable[Job],
+        count: int,
+        work_here: Callable[[Job], Result] | None = None,
     ) -> Generator[Result, None, None]:
-        """Each job's result, in order. Only a few jobs for each worker are in flight at a time."""
-        if self.executor is None:
-            with threadpool_limits(
-                limits=1, user_api="blas"
-            ):  # the matrices are too small to share
-                yield from map(work, jobs)
-            return
+        """The result of each of ``count`` jobs, in order, with only a few in flight at a time.
+
+        ``work_here`` is a quicker form of ``work`` for jobs that stay in this process.
+        """
+        jobs, seconds = iter(jobs), []
+        if self.executor is None or self.only_if_long:
+            # The matrices are too small for more than one thread.
+            with threadpool_limits(limits=1, user_api="blas"):
+                for job in jobs:
+                    started = time.perf_counter()
+                    result = (work_here or work)(job)
+                    seconds.append(time.perf_counter() - started)
+                    yield result
+                    left_s = min(seconds[-2:]) * (count - len(seconds))
+                    sure = len(seconds) > 1 or seconds[0] > 1  # the first job also pays for imports
+                    if self.executor and sure and left_s > _WORTH_PROCESSES_S:
+                        break
+                else:
+                    return
+        assert self.executor
         expected = _fingerprints()
         in_flight: collections.deque[Future[Result]] = collections.deque()
         try:
@@ -63,10 +82,8 @@ class Pool:
 
 
 @contextlib.contextmanager
-def open_pool(
-    workers: int | None, scheduler: str | None = None, *, long: bool = True
-) -> Iterator[Pool]:
-    """``workers`` local processes; for None, all cores if the work is ``long``, or else one."""
+def open_pool(workers: int | None, scheduler: str | None = None) -> Iterator[Pool]:
+    """``workers`` local processes; for None, all cores once the first jobs show that it pays."""
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers = {workers}: must be from 1 to {MAX_WORKERS}.")
     if scheduler is not None:
@@ -77,7 +94,7 @@ def open_pool(
         with _cluster(scheduler) as pool:
             yield pool
         return
-    count = workers or (min(_cores(), MAX_WORKERS) if long else 1)
+    count = workers or min(_cores(), MAX_WORKERS)
     if count == 1:
         yield Pool()
         return
@@ -85,7 +102,7 @@ def open_pool(
     with ProcessPoolExecutor(
         count, multiprocessing.get_context("spawn"), _start_worker
     ) as executor:
-        yield Pool(executor, lambda: count)
+        yield Pool(executor, lambda: count, only_if_long=workers is None)
 
 
 def _cores() -> int:

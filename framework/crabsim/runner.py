@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Collection
 
 from crabsim.errors import RunError
-from crabsim.jobs import jobs, work
+from crabsim.jobs import count_jobs, jobs, work
 from crabsim.parallel import Pool
 from crabsim.study import Study
 from crabsim_warehouse import RunWriter, WarehouseError
@@ -48,8 +48,8 @@ def _stream(
 ) -> None:
     """A case that fails is noted and left, and the others go on."""
     left = (job for job in jobs(study, stored) if job.case_ids[0] not in failures)
-    simulate = work if pool.executor else functools.partial(work, study=study)
-    with contextlib.closing(pool.map(simulate, left)) as outcomes:
+    here = functools.partial(work, study=study)
+    with contextlib.closing(pool.map(work, left, count_jobs(study, stored), here)) as outcomes:
         for case_ids, outcome in outcomes:
             if isinstance(outcome, RunError):
                 for case_id in case_ids:

@@ -21,15 +21,13 @@ from crabsim.config.study_file import load_study
 from crabsim.defaults import DEFAULT_DB
 from crabsim.errors import InputError
 from crabsim.frames import case_frames
+from crabsim.jobs import count_jobs
 from crabsim.parallel import open_pool
 from crabsim.progress import progress_bar
 from crabsim.runner import complete_run
 from crabsim.study import Case, Settings, Study
 from crabsim.trials import try_out
 from crabsim_warehouse import RunWriter, find_run
-
-# With fewer block-years than this, some five seconds' work, starting processes does not pay.
-_WORTH_PROCESSES = 10_000
 
 
 def run(
@@ -135,20 +133,14 @@ def _run(
     progress: bool,
 ) -> pl.DataFrame:
     try_out(study)
-    settings, groups = study.settings, study.groups()
     stored = set()
     if run_id is not None:
-        stored = set(
-            sql("SELECT case_id, block FROM store.blocks WHERE run_id = ?", [run_id], db=db).rows()
-        )
-    steps = sum((g[0], block.index) not in stored for block in settings.blocks() for g in groups)
-    block_years = steps * (settings.burn_in_years + settings.years)
-    # Small blocks are chosen for models that are slow, such as an assessment in the loop.
-    long = steps > 1 and block_years * max(1, 256 / settings.block_replicates) > _WORTH_PROCESSES
+        blocks = "SELECT case_id, block FROM store.blocks WHERE run_id = ?"
+        stored = set(sql(blocks, [run_id], db=db).rows())
     with (
-        open_pool(workers, scheduler, long=long) as pool,
+        open_pool(workers, scheduler) as pool,
         warehouse_at(db) as path,
-        progress_bar(study.name, steps, progress) as advance,
+        progress_bar(study.name, count_jobs(study, stored), progress) as advance,
     ):
         writer = _start(study, path) if run_id is None else RunWriter.resume(path, run_id)
         try:

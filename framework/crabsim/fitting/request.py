@@ -107,7 +107,7 @@ class Request:
         draws, kept = None, 0
         if effort.bootstrap:
             with (
-                open_pool(effort.workers, effort.scheduler, long=effort.bootstrap >= 100) as pool,
+                open_pool(effort.workers, effort.scheduler) as pool,
                 progress_bar("Bootstrap", effort.bootstrap, effort.progress) as advance,
             ):
                 draws = uncertainty.bootstrap(effort.bootstrap, effort.seed, pool, advance)

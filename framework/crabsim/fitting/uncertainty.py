@@ -7,6 +7,7 @@ standard errors are the same thing, linearised.
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import attrs
@@ -186,7 +187,7 @@ class Uncertainty:
         batches = ([s[..., i : i + _BATCH] for s in surveys] for i in range(0, draws, _BATCH))
         refit = functools.partial(_refit, problems, self.solutions, fixed)
         refits: list[list[Solution]] = []
-        with contextlib.closing(pool.map(refit, batches)) as results:
+        with contextlib.closing(pool.map(refit, batches, math.ceil(draws / _BATCH))) as results:
             for result in results:
                 refits += result
                 for _ in result:

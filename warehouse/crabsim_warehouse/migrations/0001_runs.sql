@@ -1,15 +1,16 @@
 -- What users query is in ../views; what each column means is in ../comments.
--- The large tables have no keys, which would add a third to the file. Each block is written
--- once, in one transaction with its row in store.blocks.
+-- No table has a key: DuckDB 1.0 cannot open a file with an index that a later version wrote, and
+-- one on the large tables would add a third to the file. The writer stores each block once, in one
+-- transaction with its row in store.blocks.
 
 CREATE SCHEMA store;
 
-CREATE TABLE store.migrations (version INTEGER PRIMARY KEY, applied_at TIMESTAMP NOT NULL);
+CREATE TABLE store.migrations (version INTEGER NOT NULL, applied_at TIMESTAMP NOT NULL);
 
 CREATE SEQUENCE store.run_ids;
 
 CREATE TABLE store.runs (
-    run_id INTEGER PRIMARY KEY,
+    run_id INTEGER NOT NULL,
     study VARCHAR NOT NULL,
     title VARCHAR NOT NULL,
     status VARCHAR NOT NULL,

@@ -3,7 +3,7 @@
 CREATE SEQUENCE store.fit_ids;
 
 CREATE TABLE store.fits (
-    fit_id INTEGER PRIMARY KEY,
+    fit_id INTEGER NOT NULL,
     stock VARCHAR NOT NULL,
     method VARCHAR NOT NULL,
     scenario VARCHAR,
