@@ -98,8 +98,15 @@ class ModelHooks(Protocol):
         numbers: Array,
         truth: Quantities,
         measure: Measure,
+        catch: Mapping[str, tuple[Array, Array]],
+        in_analysis: bool,
     ) -> Quantities | None:
-        """What the survey or assessment tells the manager."""
+        """What the survey or assessment tells the manager.
+
+        ``catch`` has, by fleet, the crabs retained and discarded in each cell since the last
+        survey. ``in_analysis`` is true in the simulations behind reference points and the like,
+        whose tens of thousands of years are too many to fit an assessment in each.
+        """
 
     @hookspec(firstresult=True)
     def control_rule(

@@ -10,7 +10,7 @@ from crabsim.answers import ROUNDING, Catchability, Quota
 from crabsim.cells import total
 from crabsim.engine import dynamics
 from crabsim.engine.accept import Accept, Linked, Named
-from crabsim.engine.dispatch import Hooks
+from crabsim.engine.dispatch import Hooks, hooks_of
 from crabsim.engine.record import RESERVED, Record
 from crabsim.engine.season import FishingMortality, Fleet, fish_season
 from crabsim.engine.streams import Block
@@ -62,6 +62,10 @@ class Population:
         self.derives = self.hooks.answers("derived_quantities")
         self._check_names()
         self.adjusts_quota = self.hooks.answers("adjust_quota")
+        self.in_analysis = any(model.key == "(analysis)" for model in stock.models)
+        kinds: list[type] = [type(model.instance) for model in stock.models]
+        self.logs_catch = any("catch" in hooks_of(kind).get("observe", ()) for kind in kinds)
+        self.catch = dict.fromkeys(stock.fleets, (read_only(0 * self.numbers),) * 2)
         if stock.reference:
             self.truly = Rebuilding(stock.reference, block.replicates)
             self.as_estimated = Rebuilding(stock.reference, block.replicates)
@@ -147,6 +151,8 @@ class Population:
             numbers=self.shown,
             truth=self.truth,
             measure=self.measure_at_survey,
+            catch=dict(self.catch),
+            in_analysis=self.in_analysis,
         )
         if reference and reference.quantity in self.estimate:
             self.estimate["rebuilt"] = self.as_estimated.update(self.estimate[reference.quantity])
@@ -187,11 +193,16 @@ class Population:
         cells = self.stock.cells
         if self.stock.federal_limits:
             self.record.add(DEAD_CATCH, rate * total(gear.killed * cells.weight_t, self.numbers))
+        if self.logs_catch:
+            self._log_catch(fleet, gear, rate * self.numbers)
         self._land(fleet, gear, dynamics.fish(self.numbers, gear, rate, cells, self.scratch))
 
     def fish_season(self, names: Sequence[str]) -> None:
         fleets = [Fleet(*self._set_out(name), self.stock.seasons[name]) for name in names]
+        before = self.numbers.copy() if self.logs_catch else None
         results, deaths = fish_season(self.numbers, self.natural_rate, fleets, self.stock.cells)
+        if before is not None:
+            self._log_season(names, fleets, [f for f, _, _ in results], before)
         self.record.add("natural_deaths", deaths)
         self.time_yr += fleets[0].season.duration_yr
         for name, fleet, (f, catch, dead_t) in zip(names, fleets, results, strict=True):
@@ -219,6 +230,19 @@ class Population:
         self.harvest_rates[f"{self.stock.name}.{fleet}"] = share
         self.record[f"{fleet}.harvest_rate"] = share
         return gear, rate
+
+    def _log_catch(self, fleet: str, gear: Catchability, met: Array) -> None:
+        """``met`` is the crabs that the fleet would have caught, were all fully selected."""
+        self.catch[fleet] = read_only(gear.retained * met), read_only(gear.discarded * met)
+
+    def _log_season(
+        self, names: Sequence[str], fleets: Sequence[Fleet], f: Sequence[Array], before: Array
+    ) -> None:
+        """A fleet meets F N (1 - exp(-Z)) / Z crabs in a season (Baranov 1918)."""
+        z = self.natural_rate * fleets[0].season.duration_yr + 1e-12
+        z = sum((each * fleet.exposed for each, fleet in zip(f, fleets, strict=True)), z)
+        for name, fleet, each in zip(names, fleets, f, strict=True):
+            self._log_catch(name, fleet.gear, each * before * -np.expm1(-z) / z)
 
     def _land(self, fleet: str, gear: Catchability, catch: dynamics.Catch) -> None:
         record = self.record
