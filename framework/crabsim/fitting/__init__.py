@@ -8,12 +8,12 @@ from crabsim.fitting.problem import (
     Data,
     Estimates,
     Group,
-    Method,
     Parameter,
     Problem,
     Values,
 )
-from crabsim.fitting.solver import Solution, solve
+from crabsim.fitting.refit import Refitter
+from crabsim.fitting.solver import solve as solve  # not among the names that plugins may rely on
 from crabsim.fitting.stock_recruit import StockRecruit
 
 __all__ = [
@@ -24,11 +24,9 @@ __all__ = [
     "Group",
     "LengthBasedAnalysis",
     "LengthBasedPopulationAnalysis",
-    "Method",
     "Parameter",
     "Problem",
-    "Solution",
+    "Refitter",
     "StockRecruit",
     "Values",
-    "solve",
 ]

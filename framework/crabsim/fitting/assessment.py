@@ -17,6 +17,39 @@ from crabsim.stock import SPAWNING_BIOMASS, Stock
 Trials: TypeAlias = Sequence[tuple[Values, Array]]
 
 
+def _names(problems: Sequence[Problem]) -> set[str]:
+    names = ((each.name, p.name) for each in problems for p in each.parameters)
+    return {key for part, name in names for key in (name, f"{part}.{name}")}
+
+
+def fixed_in(problem: Problem, fixed: Mapping[str, float]) -> dict[str, float]:
+    """The values that are held in one problem."""
+    return {
+        p.name: fixed[key]
+        for p in problem.parameters
+        for key in (p.name, f"{problem.name}.{p.name}")
+        if key in fixed
+    }
+
+
+def check_fixed(problems: Sequence[Problem], fixed: Mapping[str, float]) -> None:
+    """Raise ValueError unless these can be held, and the data can tell the rest."""
+    known = _names(problems)
+    for name in fixed.keys() - known:
+        raise ValueError(f"there is no parameter '{name}' to fix. {suggest(name, known)}")
+    for problem in problems:
+        held = fixed_in(problem, fixed)
+        for p in problem.parameters:
+            if not p.low <= held.get(p.name, p.low) <= p.high:
+                raise ValueError(f"'{p.name}' can be fixed only from {p.low:g} to {p.high:g}.")
+        free, seen = len(problem.parameters) - len(held), np.isfinite(problem.observed).sum()
+        if not 0 < free < seen:
+            raise ValueError(
+                f"the {problem.name} fit has {free} free parameters for {seen} observations. "
+                "It needs at least one, and fewer than the observations."
+            )
+
+
 @attrs.frozen
 class Assessment:
     """``fixed`` holds parameters at given values, each named as "M" or, for one part, "male.M"."""
@@ -27,35 +60,16 @@ class Assessment:
     fixed: Mapping[str, float]
 
     def parameter_names(self) -> set[str]:
-        names = ((each.name, p.name) for each in self.problems for p in each.parameters)
-        return {key for part, name in names for key in (name, f"{part}.{name}")}
+        return _names(self.problems)
 
     def check(self) -> None:
         """Raise ValueError for a fit that could not be made, or would not be the one asked for."""
-        known = self.parameter_names()
         absent = set(self.stock.cells.sexes) - {problem.name for problem in self.problems}
-        for name in self.fixed.keys() - known:
-            if name.partition(".")[0] not in absent:
-                raise ValueError(f"there is no parameter '{name}' to fix. {suggest(name, known)}")
-        for problem in self.problems:
-            held = self.fixed_in(problem)
-            for p in problem.parameters:
-                if not p.low <= held.get(p.name, p.low) <= p.high:
-                    raise ValueError(f"'{p.name}' can be fixed only from {p.low:g} to {p.high:g}.")
-            free, seen = len(problem.parameters) - len(held), np.isfinite(problem.observed).sum()
-            if not 0 < free < seen:
-                raise ValueError(
-                    f"the {problem.name} fit has {free} free parameters for {seen} observations. "
-                    "It needs at least one, and fewer than the observations."
-                )
+        fixed = {name: v for name, v in self.fixed.items() if name.partition(".")[0] not in absent}
+        check_fixed(self.problems, fixed)
 
     def fixed_in(self, problem: Problem) -> dict[str, float]:
-        return {
-            p.name: self.fixed[key]
-            for p in problem.parameters
-            for key in (p.name, f"{problem.name}.{p.name}")
-            if key in self.fixed
-        }
+        return fixed_in(problem, self.fixed)
 
     def solve(self, starts: int, seed: int) -> list[list[Solution]]:
         """For each problem, the fit from each start, best first."""

@@ -26,7 +26,11 @@ def recruit_sizes(sex: Sex, mean_mm: Array | float, scale_mm: Array, max_mm: flo
     from scipy.special import gammainc
 
     edges_mm = sex.edges_mm[: 1 + (sex.edges_mm[:-1] < max_mm).sum(), None]
-    in_bins = np.diff(gammainc(mean_mm / scale_mm, edges_mm / scale_mm), axis=0) + 1e-300
+    shape = mean_mm / scale_mm
+    own = (shape != shape[-1]) | (scale_mm != scale_mm[-1])  # most trials are as the last one
+    below = gammainc(shape[-1], edges_mm / scale_mm[-1]).repeat(len(own), axis=1)
+    below[:, own] = gammainc(shape[own], edges_mm / scale_mm[own])
+    in_bins = below[1:] - below[:-1] + 1e-300
     shares = np.zeros((sex.rows.stop - sex.rows.start, len(scale_mm)))
     shares[: len(in_bins)] = in_bins / in_bins.sum(axis=0)
     return shares

@@ -150,15 +150,17 @@ class _OneSex(Population):
         )
 
     def _growth(self, values: Values) -> list[Growth]:
-        growth = self.own_growth
+        own, transition = self.own_growth, self.own_growth.transition
         if self.increment_mm is not None:
             sex = self.cells.sexes[self.name]
             matrix = gamma.growth_matrix(sex, self.increment_mm, values["growth_scale_mm"])
-            growth = attrs.evolve(growth, transition={self.name: matrix})
+            transition = {self.name: matrix}
+        if not self.molting_by_year:
+            return [Growth(own.molting, transition, own.maturing)] * len(self.years)
         by_period = {}
         for period in set(self.molting_by_year):
             past_mm = self.cells.size_mm - values[f"molt_size50_mm_{period}"]
             # Eq. 5, with alpha = exp(slope x size50), which is far less tied to the slope.
             molting = (1 - np.tanh(values[f"molt_slope_per_mm_{period}"] * past_mm / 2)) / 2
-            by_period[period] = attrs.evolve(growth, molting=molting)
-        return [by_period[period] for period in self.molting_by_year] or [growth] * len(self.years)
+            by_period[period] = Growth(molting, transition, own.maturing)
+        return [by_period[period] for period in self.molting_by_year]

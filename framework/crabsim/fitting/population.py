@@ -55,12 +55,15 @@ class Population(Problem):
         crabs, scratch = np.empty((2, *numbers[0].shape))
         by_shell, caught = sex.view(crabs), shells_summed(sex, rates.catch)
         fished = (caught.sum(axis=(1, 2, 3, 4)) > 0).tolist()
-        for t, lag_yr in enumerate(self.lag_yr[:-1].tolist()):
-            crabs[...] = numbers[t]
+        # The shares that live to the fishery, and from it to the molt, for all years at once.
+        lag_yr = self.lag_yr[:, None, None]
+        before, after = surviving = np.ones((2, *rates.mortality.shape))
+        dynamics.survive(surviving, rates.mortality * [lag_yr, 1 - lag_yr], 1, count=False)
+        for t in range(len(numbers) - 1):
+            np.multiply(numbers[t], before[t], out=crabs)
             if fished[t]:
-                dynamics.survive(crabs, rates.mortality[t], lag_yr, count=False)
                 take(by_shell, caught[t], ease)
-            dynamics.survive(crabs, rates.mortality[t], 1 - lag_yr * fished[t], count=False)
+            crabs *= after[t]
             dynamics.molt(
                 crabs, rates.growth[t], self.cells, scratch, mature_first=self.mature_first
             )
@@ -128,7 +131,11 @@ def take(by_shell: Array, caught: Array, ease: float | None = 0.0) -> None:
     Easing replaces the floor on the share left, s, by (s + sqrt(s^2 + 4 ease^2)) / 2, and an
     ease of None takes the floor away.
     """
-    left = 1 - caught / (by_shell.sum(axis=-3, keepdims=True) + 1e-12)
+    if ease == 0 and by_shell.shape[1] == 1:
+        np.maximum(by_shell - caught, 0, out=by_shell)
+        return
+    crabs = by_shell if by_shell.shape[1] == 1 else by_shell[:, :1] + by_shell[:, 1:]
+    left = 1 - caught / (crabs + 1e-12)
     if ease is not None:
         left = (left + np.sqrt(left**2 + 4 * ease**2)) / 2 if ease else np.maximum(left, 0)
     by_shell *= left

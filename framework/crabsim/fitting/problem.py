@@ -6,7 +6,7 @@ replicates are in a simulation. It may have length 1 where every trial is alike.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import attrs
 import numpy as np
@@ -158,7 +158,8 @@ class Method(Protocol):
     landed weight, or the yearly series of another fit.
     """
 
-    reads: ClassVar[Literal["catch", "landings", "series"]]
+    @property
+    def reads(self) -> Literal["catch", "landings", "series"]: ...
 
     def problems(self, biology: Biology, data: Data) -> Sequence[Problem]:
         """The sums of squares to minimise. Raise ValueError if the data will not do."""

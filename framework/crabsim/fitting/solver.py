@@ -34,6 +34,7 @@ class Search:
         self._logged = np.array([p.log_shift is not None for p in self.free], dtype=bool)
         self._shift = np.array([p.log_shift or 0.0 for p in self.free])[self._logged]
         self._unit = np.array([(p.high - p.low) / 4 for p in self.free])[~self._logged]
+        self._bounds = np.array([(p.low, p.high) for p in self.free]).T[..., None]
         self.low = self.scaled({p.name: p.low for p in self.free})
         self.high = self.scaled({p.name: p.high for p in self.free})
 
@@ -50,13 +51,24 @@ class Search:
         natural = np.empty_like(points)
         natural[self._logged] = np.exp(points[self._logged]) - self._shift[:, None]
         natural[~self._logged] = points[~self._logged] * self._unit[:, None]
-        lows, highs = np.array([(p.low, p.high) for p in self.free]).T[..., None]
         held = {name: np.full(points.shape[1], value) for name, value in self.fixed.items()}
-        return dict(zip(self.names, np.clip(natural, lows, highs), strict=True)) | held
+        return dict(zip(self.names, np.clip(natural, *self._bounds), strict=True)) | held
 
     def steps(self, point: Array) -> Array:
         """A small step for each parameter, away from its upper bound."""
         return np.where(point + STEP > self.high, -STEP, STEP)
+
+    def gram(self, problem: Problem, point: Array, ease: float = 0.0) -> Array:
+        """[J r]'[J r], for the residuals r and their Jacobian J."""
+        steps, size = self.steps(point), len(point)
+        trials = point[:, None] + np.eye(size, size + 1) * steps[:, None]
+        with np.errstate(all="ignore"):  # a step that overflows is shortened
+            rows = problem.residuals(self.values(trials), problem.observed[..., None], ease)
+            rows = rows.reshape(-1, size + 1)
+            rows[:, :-1] -= rows[:, -1:]
+            scale = np.append(1 / steps, 1)
+            gram: Array = rows.T @ rows * scale * scale[:, None]
+        return gram
 
 
 def solve(
@@ -108,23 +120,17 @@ def _descend(
 ) -> tuple[Array, float, bool]:
     from scipy.optimize import least_squares
 
-    observed, size = problem.observed[..., None], len(start)
+    size = len(start)
     latest: dict[bytes, Array] = {}
 
     def triangle(point: Array) -> Array:
         """R with R'R = [J r]'[J r]. It gives scipy the same steps as the far taller [J r]."""
         if (key := point.tobytes()) not in latest:
-            steps = search.steps(point)
-            trials = point[:, None] + np.eye(size, size + 1) * steps[:, None]
-            with np.errstate(all="ignore"):  # scipy shortens a step that overflows
-                rows = problem.residuals(search.values(trials), observed, ease)
-                rows = rows.reshape(-1, size + 1)
-                rows[:, :-1] -= rows[:, -1:]
-                scale = np.append(1 / steps, 1)
-                gram = rows.T @ rows * scale * scale[:, None]
+            gram = search.gram(problem, point, ease)
             latest.clear()
             gram[np.diag_indices(size + 1)] += 1e-12 * gram.diagonal() + 1e-30
-            latest[key] = np.linalg.cholesky(gram).T if np.isfinite(gram).all() else np.nan * gram
+            upper = np.linalg.cholesky(gram).T if np.isfinite(gram).all() else np.nan * gram
+            latest[key] = np.asarray(upper, dtype=float)
         return latest[key]
 
     def residuals(point: Array) -> Array:
