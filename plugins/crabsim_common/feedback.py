@@ -1,3 +1,177 @@
-"""An assessment refitted inside the simulation."""
+"""A survey by size, and an assessment that is refitted to it in every simulated year."""
 
-MODELS: dict[str, type] = {}
+from collections.abc import Generator, Mapping
+from typing import Annotated, TypeAlias
+
+import attrs
+import numpy as np
+
+import crabsim
+from crabsim import (
+    Array,
+    Cells,
+    Fraction,
+    FractionByCell,
+    Growth,
+    Measure,
+    Memory,
+    Quantities,
+    Range,
+    Recorder,
+)
+from crabsim.fitting import Biology, CatchSurveyAnalysis, Data, LengthBasedAnalysis, Refitter
+from crabsim_common.growth import GammaGrowth
+from crabsim_common.lognormal import Lognormal
+
+Catch: TypeAlias = Mapping[str, tuple[Array, Array]]
+FitYears: TypeAlias = Annotated[int, Range(4, 200, "years")]
+
+
+@attrs.frozen(kw_only=True)
+class SizeSurvey(Lognormal):
+    """A survey with one lognormal error for the whole year, and another for each cell.
+
+    surveyed numbers = year's error x cell's error x catchability x numbers
+    """
+
+    cell_log_sd: Annotated[float, Range(0, 3)]
+    catchability: Annotated[Array, Range(0, 5)] | None = None
+
+    @crabsim.hookimpl
+    def observe(self, numbers: Array, measure: Measure, rng: np.random.Generator) -> Quantities:
+        by_cell = Lognormal(log_sd=self.cell_log_sd, centre=self.centre).factor(rng, numbers.size)
+        surveyed = numbers * by_cell.reshape(numbers.shape) * self.factor(rng, numbers.shape[1])
+        if self.catchability is not None:
+            surveyed *= self.catchability
+        return {**measure(surveyed), "numbers": surveyed}
+
+
+@attrs.frozen(kw_only=True)
+class Refitted:
+    """Replaces a survey's estimates with those of a fit to each replicate's surveys and catches.
+
+    It is never shown the truth or the stock's models: all that it believes is in its own fields.
+    The survey stands as it is until there are ``least_years`` of them, and when a fit fails.
+    """
+
+    lag_years: Annotated[float, Range(0, 1, "years")]
+    handling_mortality: dict[str, Fraction] = attrs.Factory(dict)
+    fixed: dict[str, dict[str, float]] = attrs.Factory(dict)
+    least_years: FitYears = 5
+    window_years: FitYears = 200
+
+    def __attrs_post_init__(self) -> None:
+        if self.window_years < self.least_years:
+            raise ValueError(f"window_years must be at least least_years, {self.least_years}.")
+
+    def refitter(self, cells: Cells) -> Refitter:
+        raise NotImplementedError
+
+    @crabsim.hookimpl(wrapper=True)
+    def observe(
+        self,
+        cells: Cells,
+        year: int,
+        years: range,
+        catch: Catch,
+        in_analysis: bool,
+        measure: Measure,
+        memory: Memory,
+        record: Recorder,
+    ) -> Generator[None, Quantities, Quantities]:
+        survey = yield
+        if in_analysis:
+            return survey
+        if not memory:
+            memory.update(refitter=self._checked(cells, years, survey, catch), history=[], fits={})
+        history, fits, numbers = memory["history"], memory["fits"], survey["numbers"].copy()
+        killed = (kept + self.handling_mortality[f] * freed for f, (kept, freed) in catch.items())
+        history.append((survey["numbers"].copy(), sum(killed, 0 * numbers)))
+        del history[: -self.window_years]
+        if len(history) < self.least_years:
+            record("failed", np.nan)
+            return survey
+        surveys, catches = np.stack(history, axis=1)
+        for replicate in range(numbers.shape[1]):
+            data = self._data(year, surveys[..., replicate], catches[1:, :, replicate])
+            fits[replicate] = memory["refitter"].fit(data, fits.get(replicate))
+            if fits[replicate]:
+                numbers[:, replicate] = fits[replicate].numbers
+        failed = np.array([fit is None for fit in fits.values()])
+        record("failed", failed)
+        fitted = {**measure(numbers), "numbers": numbers}
+        return {name: np.where(failed, v, fitted.get(name, v)) for name, v in survey.items()}
+
+    def _data(self, year: int, surveys: Array, catches: Array) -> Data:
+        """The surveys up to ``year``, and the catches between them. This year's is yet to come."""
+        count = len(surveys)
+        return Data(
+            years=np.arange(year + 1 - count, year + 1),
+            survey=surveys,
+            catch=np.vstack([catches, 0 * surveys[0]]),
+            lag_yr=np.full(count, self.lag_years),
+            molt_period=np.full(count, "base"),
+        )
+
+    def _checked(self, cells: Cells, years: range, survey: Quantities, catch: Catch) -> Refitter:
+        """Try the settings in the first year, so that a slip is never counted as a failed fit."""
+        if "numbers" not in survey:
+            raise ValueError("it needs a survey by size. Put a size-survey before it in the file")
+        if set(self.handling_mortality) != set(catch):
+            raise ValueError(f"handling_mortality must name each fleet: {', '.join(catch)}")
+        refitter, counts = (
+            self.refitter(cells),
+            (self.least_years, max(self.least_years, len(years))),
+        )
+        made_up = (np.full((count, len(cells)), 1e6) for count in counts)
+        refitter.check(*(self._data(years[0] + len(n) - 1, n, 0 * n[1:]) for n in made_up))
+        return refitter
+
+    def _fixed(self) -> dict[str, float]:
+        return {f"{sex}.{name}": v for sex, held in self.fixed.items() for name, v in held.items()}
+
+
+@attrs.frozen(kw_only=True)
+class RefittedLba(Refitted):
+    """The length-based analysis (Zheng and Kruse 2002), refitted every year."""
+
+    growth: GammaGrowth
+    recruit_shares: FractionByCell
+    settings: LengthBasedAnalysis = attrs.Factory(LengthBasedAnalysis)
+
+    def refitter(self, cells: Cells) -> Refitter:
+        if (cells.maturity != "all").any() and self.growth.maturing is None:
+            raise ValueError("these crabs are split by maturity, so give growth.maturing")
+        growth, ones = self.growth.growth(cells), np.ones((len(cells), 1))
+        increment_mm = self.growth.increment_mm
+        biology = Biology(cells, np.nan * ones, growth, self.recruit_shares, ones, increment_mm)
+        return Refitter(self.settings, biology, self._fixed())
+
+
+@attrs.frozen(kw_only=True)
+class RefittedCsa(Refitted):
+    """Catch-survey analysis (Zheng 2003), refitted every year. Its settings state all growth."""
+
+    settings: CatchSurveyAnalysis
+
+    def refitter(self, cells: Cells) -> Refitter:
+        for name, sex in cells.sexes.items():
+            own = getattr(self.settings, name)
+            needed = {
+                "molting": True,
+                "transition": (len(own.stages_mm) or sex.bins) > 1,
+                "maturing": len(sex.maturities) > 1 and not own.mature_only,
+            }
+            for key in (key for key in needed if needed[key] and getattr(own, key) is None):
+                raise ValueError(f"add settings.{name}.{key}: it may not read the stock's own")
+        ones = np.ones((len(cells), 1))
+        unused = Growth(0 * ones, {n: np.eye(sex.bins) for n, sex in cells.sexes.items()}, 0 * ones)
+        biology = Biology(cells, np.nan * ones, unused, np.nan * ones, ones)
+        return Refitter(self.settings, biology, self._fixed())
+
+
+MODELS: dict[str, type] = {
+    "refitted-csa": RefittedCsa,
+    "refitted-lba": RefittedLba,
+    "size-survey": SizeSurvey,
+}
