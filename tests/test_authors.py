@@ -157,3 +157,10 @@ def test_a_new_stock_passes_its_own_tests_and_runs(cli):
 
 def test_the_golden_king_example_passes_its_own_tests_and_runs():
     use_package(ROOT / "examples" / "golden-king", "golden-king")
+
+
+def test_a_rule_for_one_replicate_works_with_a_survey_by_size():
+    Path("rules.py").write_text(RULES)
+    survey = "[set.survey]\nmodel = 'size-survey'\nlog_sd = 0.1\ncell_log_sd = 0.2\ncentre = 'mean'"
+    crabsim.run(study(LOCAL + survey))
+    assert quotas(1, "plain").equals(quotas(1, "fast"))

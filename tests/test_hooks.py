@@ -117,6 +117,7 @@ def test_growth_and_gear_may_differ_by_replicate(install):
         (hook("control_rule(self, year=1)", "pass"), "remove the default of 'year'"),
         ("    def control_rule(self): pass", "Mark it @crabsim.hookimpl"),
         (hook("control_rule(self)", "return (yield)"), "wrapper=True"),
+        (hook("control_rule(self)", "yield", wrapper=True), "a wrapper must return the answer"),
         (hook("control_rule(self)", "return 5"), "must return a Quota, not int"),
         (hook("control_rule(self)", "return crabsim.Quota(-1)"), "holds -1"),
         (hook("control_rule(self)", "return crabsim.Quota(np.nan)"), "holds nan"),
@@ -170,3 +171,13 @@ def test_a_plugin_is_listed_and_its_version_stored(install):
     assert crabsim.available().filter(pl.col("plugin") == "outside")["name"].to_list() == ["mine"]
     crabsim.run(study())
     assert '"outside": "1.2 code ' in crabsim.sql("FROM runs")["versions"].item()
+
+
+def test_failures_that_a_model_records_are_counted_and_reported(install, caplog):
+    body = hook("mortality(self, year, record)", "if year > 1994: record('failed', year == 1996)")
+    install(plugin(body))
+    counts = crabsim.run(study("keep = 'summaries'\n" + STACKED)).select(
+        "fits_tried", "fits_failed"
+    )
+    assert counts.rows() == [(None, None), (24, 6)]
+    assert "6 of 24 fits in the loop failed" in caplog.text

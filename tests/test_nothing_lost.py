@@ -195,7 +195,7 @@ def test_resume_refuses_changed_plugin_code(expected, monkeypatch):
 def bootstrap(**where):
     tables = crabsim.simulate_data("hair", years=8)
     data = {"survey": tables["survey"], "catch": tables["landings"]}
-    return crabsim.fit("lpa", "hair", **data, starts=1, bootstrap=20, **where).parameters
+    return crabsim.fit("lpa", "hair", **data, starts=1, bootstrap=40, **where).parameters
 
 
 def test_a_dask_cluster_gives_the_same_rows_and_a_mismatched_worker_is_refused(expected, install):

@@ -30,7 +30,7 @@ def one_replicate(rule: Callable[..., float | Quota]) -> Callable[..., Quota]:
         shared = dict(zip(names, values, strict=True))
         estimate, memories = shared["estimate"], shared.get("memory")
         tonnes: list[Any] = []
-        for index, row in enumerate(zip(*(v.tolist() for v in estimate.values()), strict=True)):
+        for index, row in enumerate(zip(*(v.T.tolist() for v in estimate.values()), strict=True)):
             shared["estimate"] = Named(zip(estimate, row, strict=True))
             if memories is not None:
                 shared["memory"] = memories.setdefault(index, {})

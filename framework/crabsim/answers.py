@@ -160,7 +160,7 @@ class Catchability:
     @functools.cached_property
     def rows(self) -> slice:
         """The cells from the first to the last that the gear catches."""
-        (caught,) = (self.retained + self.discarded).any(axis=1).nonzero()
+        caught = np.flatnonzero((self.retained + self.discarded).any(axis=1))
         return slice(caught[0], caught[-1] + 1) if len(caught) else slice(0)
 
     @functools.cached_property

@@ -27,7 +27,12 @@ def about_stock(record: Record) -> Iterator[str]:
 
 
 def about_results(performance: pl.DataFrame) -> Iterator[str]:
-    """Cases that come out the very same have often been changed where it has no effect."""
+    """Failed fits, and cases so alike that what was changed must have had no effect."""
+    if failed := performance["fits_failed"].sum():
+        yield (
+            f"{failed:,} of {performance['fits_tried'].sum():,} fits in the loop failed, and the "
+            "rule used the survey instead. See fits_failed in the view performance."
+        )
     on_grid = pl.col("scenario").str.ends_with("]") | pl.col("strategy").str.ends_with("]")
     # Points of a large grid often agree where a threshold or cap never binds.
     cases = performance.filter(~on_grid) if len(performance) > 50 else performance

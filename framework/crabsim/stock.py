@@ -9,6 +9,7 @@ from crabsim.cells import Cells
 from crabsim.parameters import Array, Crabs, Fraction, Range, Tonnes
 
 SPAWNING_BIOMASS = "spawning_biomass_t"
+ANALYSIS = "(analysis)"  # the key of a model that an analysis stacks on a stock
 NUMBERS = "numbers"  # the one estimate that is by cell
 DEAD_CATCH = "dead_catch_t"  # recorded for a stock under the federal rule
 REQUIRED_QUANTITIES = (SPAWNING_BIOMASS, "mature_biomass_t", "legal_males", "legal_biomass_t")

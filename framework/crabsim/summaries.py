@@ -34,6 +34,9 @@ def summarise_replicates(
         **_spells("closed", closed),
         **_spells("open", ~closed),
     }
+    if tries := [values for name, values in series.items() if name.endswith(".failed")]:
+        summary["fits_tried"] = np.isfinite(tries).sum(axis=(0, 1))
+        summary["fits_failed"] = np.nansum(tries, axis=(0, 1))
     if reference:
         level_t = series[reference.quantity]
         summary["risk_below_target"] = (level_t < reference.target).mean(axis=0)

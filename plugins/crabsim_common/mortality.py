@@ -29,8 +29,8 @@ class MortalitySpells:
     """Spells of extra natural mortality that start at random.
 
     In a normal year, one starts with chance p and lasts d years. The g years after it are always
-    normal. In the long run a share p d / (p (d + g) + 1 - p) of years is in a spell (after Zheng,
-    Murphy and Kruse 1996).
+    normal, as are the first g. In the long run a share p d / (p (d + g) + 1 - p) of years is in a
+    spell (after Zheng, Murphy and Kruse 1996).
     """
 
     extra_rate: RateByCell
@@ -40,7 +40,7 @@ class MortalitySpells:
 
     @crabsim.hookimpl
     def mortality(self, rng: Generator, memory: Memory, replicates: int) -> Array:
-        wait = memory.get("wait_years", 0)
+        wait = memory.get("wait_years", self.gap_years)
         starts = (rng.random(replicates) < self.start_chance) & (wait <= 0)
         wait = np.where(starts, self.length_years + self.gap_years, wait)
         memory["wait_years"] = wait - 1

@@ -7,6 +7,7 @@ import numpy as np
 
 import crabsim
 from crabsim import Fraction, Quantities, Quota, Range, Tonnes
+from crabsim.field import pot_catchability
 from crabsim_common.survey import PotIndex
 
 
@@ -31,7 +32,7 @@ class TrapSurvey(PotIndex):
             )
 
     def catchabilities(self) -> tuple[float, float]:
-        by_area = self.effective_area_m2 / (1e6 * self.stock_area_km2)
+        by_area = float(pot_catchability(self.effective_area_m2, self.stock_area_km2))
         actual = by_area * self.availability[self.season]
         return actual, actual if self.corrected_for_season else by_area
 

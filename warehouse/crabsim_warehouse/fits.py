@@ -1,5 +1,6 @@
 """Store, find and delete fitted assessments."""
 
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,16 @@ import polars as pl
 from crabsim_warehouse.connection import WarehouseError
 from crabsim_warehouse.reader import query
 from crabsim_warehouse.schema import now
-from crabsim_warehouse.writer import Frames, _insert, _transaction
+from crabsim_warehouse.storing import Frames, delete_rows, insert, transaction
 
 
 def store_fit(path: Path, fit: Mapping[str, object], frames: Frames) -> int:
     """Store a fit's row and its frames, by table, all or none. Returns its number."""
-    with _transaction(path, create=True) as db:
+    with transaction(path, threading.Event(), create=True) as db:
         fit_id: int = db.execute("SELECT nextval('store.fit_ids')").fetchall()[0][0]
         row = {name: value for name, value in fit.items() if value is not None}
         for table, frame in {"fits": pl.DataFrame([row | {"fitted_at": now()}]), **frames}.items():
-            _insert(db, table, frame.with_columns(fit_id=fit_id))
+            insert(db, table, frame.with_columns(fit_id=fit_id))
     return fit_id
 
 
@@ -31,12 +32,6 @@ def find_fit(path: Path, fit_id: int) -> dict[str, Any]:
 
 
 def delete_fit(path: Path, fit_id: int) -> None:
-    """Remove a fit from every table, in one transaction."""
+    """Remove a fit from every table."""
     find_fit(path, fit_id)
-    with _transaction(path) as db:
-        tables = db.execute(
-            "SELECT table_name FROM duckdb_columns() WHERE column_name = 'fit_id' "
-            "AND database_name = current_database() AND schema_name = 'store'"
-        ).fetchall()
-        for (table,) in tables:
-            db.execute(f'DELETE FROM store."{table}" WHERE fit_id = ?', [fit_id])
+    delete_rows(path, "fit_id", fit_id)

@@ -1,10 +1,9 @@
 """Stream a run into a warehouse, in transactions, while the simulation goes on."""
 
-import contextlib
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeAlias
@@ -13,25 +12,15 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from crabsim_warehouse.connection import WarehouseError, connect
+from crabsim_warehouse.connection import WarehouseError
 from crabsim_warehouse.reader import find_run
 from crabsim_warehouse.schema import now
+from crabsim_warehouse.storing import Frames, delete_rows, insert, transaction
 
-Frames: TypeAlias = Mapping[str, pl.DataFrame]
 Batch: TypeAlias = list[tuple[int, Frames]]
 
 FLUSH_BYTES = 64_000_000
 FLUSH_SECONDS = 3.0
-
-
-class _Stream:
-    """Shows DuckDB only a frame's Arrow stream. Given the frame itself, it would need pyarrow."""
-
-    def __init__(self, frame: pl.DataFrame) -> None:
-        self._frame = frame
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._frame.__arrow_c_stream__(requested_schema)
 
 
 class RunWriter:
@@ -48,17 +37,17 @@ class RunWriter:
     @classmethod
     def start(cls, path: Path, run: Mapping[str, object], cases: Sequence[Frames]) -> "RunWriter":
         """Store a new run's row and its cases, numbered from 1, with the status ``running``."""
-        with _transaction(path, threading.Event(), create=True) as db:
+        with transaction(path, threading.Event(), create=True) as db:
             run_id: int = db.execute("SELECT nextval('store.run_ids')").fetchall()[0][0]
             row = {**run, "run_id": run_id, "status": "running", "started_at": now()}
-            _insert(db, "runs", pl.DataFrame([row]))
+            insert(db, "runs", pl.DataFrame([row]))
             _insert_batch(db, run_id, list(enumerate(cases, start=1)))
         return cls(path, run_id)
 
     @classmethod
     def resume(cls, path: Path, run_id: int) -> "RunWriter":
         """Mark a stored run as running again."""
-        with _transaction(path, threading.Event()) as db:
+        with transaction(path, threading.Event()) as db:
             again = "status = 'running', error = NULL, finished_at = NULL"
             db.execute(f"UPDATE store.runs SET {again} WHERE run_id = ?", [run_id])
             db.execute("UPDATE store.cases SET error = NULL WHERE run_id = ?", [run_id])
@@ -77,7 +66,7 @@ class RunWriter:
         try:
             self._flush()
             self._wait()
-            with _transaction(self._path, self._stop) as db:
+            with transaction(self._path, self._stop) as db:
                 db.execute(
                     "UPDATE store.runs SET status = ?, error = ?, finished_at = ? WHERE run_id = ?",
                     [status, error, now(), self.run_id],
@@ -103,7 +92,7 @@ class RunWriter:
             self._flushing = self._thread.submit(self._write, batch)
 
     def _write(self, batch: Batch) -> None:
-        with _transaction(self._path, self._stop) as db:
+        with transaction(self._path, self._stop) as db:
             if not db.execute("FROM store.runs WHERE run_id = ?", [self.run_id]).fetchall():
                 raise WarehouseError(f"{self._path}: run {self.run_id} was deleted while it ran.")
             # Two programs may be resuming one run. Each block is stored by the first alone.
@@ -122,33 +111,10 @@ def _insert_batch(db: duckdb.DuckDBPyConnection, run_id: int, batch: Batch) -> N
     for (table, _), alike in tables.items():
         case_ids = np.repeat([case_id for case_id, _ in alike], [len(frame) for _, frame in alike])
         rows = pl.concat([frame for _, frame in alike], rechunk=True)
-        _insert(db, table, rows.with_columns(run_id=run_id, case_id=pl.Series(case_ids)))
-
-
-@contextlib.contextmanager
-def _transaction(
-    path: Path, stop: threading.Event | None = None, create: bool = False
-) -> Iterator[duckdb.DuckDBPyConnection]:
-    with connect(path, write=True, create=create, stop=stop) as db:
-        db.begin()
-        yield db
-        db.commit()
-
-
-def _insert(db: duckdb.DuckDBPyConnection, table: str, frame: pl.DataFrame) -> None:
-    db.register("incoming", _Stream(frame))
-    db.execute(f"INSERT INTO store.{table} BY NAME FROM incoming")
-    db.unregister("incoming")
+        insert(db, table, rows.with_columns(run_id=run_id, case_id=pl.Series(case_ids)))
 
 
 def delete_run(path: Path, run_id: int) -> None:
-    """Remove a run from every table, in one transaction."""
+    """Remove a run from every table."""
     find_run(path, run_id)
-    with _transaction(path) as db:
-        tables = db.execute(
-            "SELECT table_name FROM duckdb_columns() "
-            "WHERE database_name = current_database() AND schema_name = 'store' "
-            "AND column_name = 'run_id'"
-        ).fetchall()
-        for (table,) in tables:
-            db.execute(f'DELETE FROM store."{table}" WHERE run_id = ?', [run_id])
+    delete_rows(path, "run_id", run_id)

@@ -13,7 +13,7 @@ from crabsim.engine.kernel import simulate
 from crabsim.engine.streams import Block
 from crabsim.hookspecs import hookimpl
 from crabsim.parameters import Array
-from crabsim.stock import Model, Stock
+from crabsim.stock import ANALYSIS, Model, Stock
 
 BURN_IN_YEARS, YEARS = 100, 100
 BLOCK = Block(seed=1, index=0, replicates=256)
@@ -21,7 +21,7 @@ BLOCK = Block(seed=1, index=0, replicates=256)
 
 def stacked(stock: Stock, model: object) -> Stock:
     """The stock with one more model, which answers first or wraps all the others."""
-    return attrs.evolve(stock, models=(*stock.models, Model("(analysis)", "analysis", model)))
+    return attrs.evolve(stock, models=(*stock.models, Model(ANALYSIS, "analysis", model)))
 
 
 @attrs.frozen

@@ -30,6 +30,7 @@ app = typer.Typer(
     help="Simulate crab stocks, test harvest strategies, and query the results.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"max_content_width": 110},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

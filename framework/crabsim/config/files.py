@@ -15,14 +15,7 @@ _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a stock or study file, or raise InputError naming the line and the fix."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file: {error.strerror}.") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: a stock or study file may be at most {MAX_FILE_BYTES:,} bytes.")
-    text = decode(data)
+    text = decode(read_bytes(path, MAX_FILE_BYTES, "a stock or study file"))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -36,6 +29,18 @@ def read_toml(path: Path) -> dict[str, Any]:
             "If the file is from a newer crabsim, upgrade."
         )
     return table
+
+
+def read_bytes(path: Path, limit: int, kind: str, fix: str = "") -> bytes:
+    """A whole file. One past the limit is refused without reading the rest."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this file: {error.strerror}.") from error
+    if len(data) > limit:
+        raise InputError(f"{path}: {kind} may have at most {limit:,} bytes. {fix}".strip())
+    return data
 
 
 def decode(data: bytes) -> str:
@@ -56,6 +61,7 @@ def _hint(text: str, message: str) -> str:
         return ""
     line = text.split("\n")[int(found[1]) - 1].strip()
     hints = {
+        _UNREADABLE: "Save the file as UTF-8.",
         r"[\u2018\u2019\u201c\u201d]": 'Use straight quotes (").',
         r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
         r"=\s*[\d.]+\s*%": "Write a percentage as a fraction: 0.2 for 20%.",

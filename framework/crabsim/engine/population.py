@@ -17,6 +17,7 @@ from crabsim.engine.streams import Block
 from crabsim.errors import RunError, suggest
 from crabsim.parameters import Array, read_only
 from crabsim.stock import (
+    ANALYSIS,
     DEAD_CATCH,
     NUMBERS,
     REQUIRED_QUANTITIES,
@@ -62,7 +63,7 @@ class Population:
         self.derives = self.hooks.answers("derived_quantities")
         self._check_names()
         self.adjusts_quota = self.hooks.answers("adjust_quota")
-        self.in_analysis = any(model.key == "(analysis)" for model in stock.models)
+        self.in_analysis = any(model.key == ANALYSIS for model in stock.models)
         kinds: list[type] = [type(model.instance) for model in stock.models]
         self.logs_catch = any("catch" in hooks_of(kind).get("observe", ()) for kind in kinds)
         self.catch = dict.fromkeys(stock.fleets, (read_only(0 * self.numbers),) * 2)

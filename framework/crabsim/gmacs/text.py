@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from crabsim.config.files import decode
+from crabsim.config.files import decode, read_bytes
 from crabsim.errors import InputError
 
 MAX_FILE_BYTES = 200_000_000
@@ -22,12 +22,8 @@ def find(folder: Path, name: str, role: str) -> Path:
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
     """Each line with its number."""
-    try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path}: a GMACS file may be at most {MAX_FILE_BYTES:,} bytes.")
-        return list(enumerate(decode(path.read_bytes()).split("\n"), 1))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file: {error.strerror}.") from error
+    text = decode(read_bytes(path, MAX_FILE_BYTES, "a GMACS file"))
+    return list(enumerate(text.split("\n"), 1))
 
 
 def as_number(word: str) -> float:

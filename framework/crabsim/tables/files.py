@@ -14,11 +14,13 @@ from pathlib import Path
 import attrs
 import polars as pl
 
+from crabsim.config.files import read_bytes
 from crabsim.errors import InputError, suggest
 from crabsim.tables.options import ReadOptions
 
 Source = str | os.PathLike[str] | pl.DataFrame
 
+_SAVE_LESS = "Save only the rows and columns that you need."
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 10_000_000
@@ -51,13 +53,7 @@ def read_grids(source: Source, options: ReadOptions) -> list[Grid]:
     if isinstance(source, pl.DataFrame):
         return [_from_frame(source)]
     path = Path(source)
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file: {error.strerror}.") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise _too_large(str(path), f"{MAX_FILE_BYTES:,} bytes")
+    data = read_bytes(path, MAX_FILE_BYTES, "a table", _SAVE_LESS)
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(str(path), data, options.one("sheet"))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -68,9 +64,7 @@ def read_grids(source: Source, options: ReadOptions) -> list[Grid]:
 
 
 def _too_large(name: str, limit: str) -> InputError:
-    return InputError(
-        f"{name}: a table may have at most {limit}. Save only the rows and columns that you need."
-    )
+    return InputError(f"{name}: a table may have at most {limit}. {_SAVE_LESS}")
 
 
 def _check_shape(name: str, rows: int, columns: int) -> None:

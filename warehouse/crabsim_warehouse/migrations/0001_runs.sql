@@ -119,6 +119,8 @@ CREATE TABLE store.replicate_summaries (
     mean_mature_biomass_t DOUBLE,
     catch_change_t DOUBLE,
     mean_discards DOUBLE,
+    fits_tried INTEGER,
+    fits_failed INTEGER,
     closure_rate DOUBLE,
     final_closed BOOLEAN,
     closed_spells INTEGER,

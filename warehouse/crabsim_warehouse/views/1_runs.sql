@@ -77,7 +77,9 @@ SELECT run_id, case_id, stock, scenario, strategy, horizon_years,
     max(s.longest_closed_spell_years) AS longest_closed_spell_years,
     sum((1 - s.closure_rate) * horizon_years) / nullif(sum(open_spells), 0) AS mean_open_spell_years,
     min(s.shortest_open_spell_years) AS shortest_open_spell_years,
-    max(s.longest_open_spell_years) AS longest_open_spell_years
+    max(s.longest_open_spell_years) AS longest_open_spell_years,
+    sum(s.fits_tried)::BIGINT AS fits_tried,
+    sum(s.fits_failed)::BIGINT AS fits_failed
 FROM replicate_performance s
 GROUP BY run_id, case_id, stock, scenario, strategy, horizon_years
 ORDER BY run_id, case_id, horizon_years;
