@@ -113,29 +113,26 @@ def bare(block_replicates=256):
     return np.nan
 
 
-def measure(work, replicates=REPLICATES, repeats=5):
-    """The least microseconds a replicate-year, and the work's mean catch."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        catch_t = work()
-        times.append(time.perf_counter() - start)
-    return 1e6 * min(times) / (replicates * YEARS), catch_t
+def timed(work, replicates):
+    """Microseconds a replicate-year, and the work's mean catch."""
+    start = time.perf_counter()
+    catch_t = work()
+    return 1e6 * (time.perf_counter() - start) / (replicates * YEARS), catch_t
 
 
 if __name__ == "__main__":
     rng = np.random.default_rng(1)
-    with threadpool_limits(1):
-        found = {
-            "hooks, blocks of 256": measure(lambda: through_hooks(256)),
-            "hooks, blocks of 512": measure(lambda: through_hooks(512)),
-            "whole arrays": measure(lambda: plain(REPLICATES, rng), repeats=3),
-            "loop over replicates": measure(
-                lambda: np.mean([plain(1, rng) for _ in range(64)]), 64, 3
-            ),
-            "bare arithmetic": measure(bare),
-        }
-    ours = found["hooks, blocks of 256"][0]
-    print(f"{'':24}{'µs':>8}{'over hooks':>12}{'mean catch, t':>15}")
-    for name, (microseconds, catch_t) in found.items():
-        print(f"{name:24}{microseconds:8.2f}{microseconds / ours:12.2f}{catch_t:15,.0f}")
+    ways = {
+        "hooks, blocks of 256": (lambda: through_hooks(256), REPLICATES),
+        "hooks, blocks of 512": (lambda: through_hooks(512), REPLICATES),
+        "hooks, blocks of 1,024": (lambda: through_hooks(1024), REPLICATES),
+        "whole arrays": (lambda: plain(REPLICATES, rng), REPLICATES),
+        "loop over replicates": (lambda: np.mean([plain(1, rng) for _ in range(32)]), 32),
+        "bare arithmetic": (bare, REPLICATES),
+    }
+    with threadpool_limits(1):  # in turns, so that a slow spell of the machine meets them all
+        rounds = [[timed(*way) for way in ways.values()] for _ in range(9)]
+    print(f"{'':24}{'µs':>8}{'mean catch, t':>15}")
+    for name, times in zip(ways, zip(*rounds, strict=True), strict=True):
+        microseconds, catch_t = min(times)
+        print(f"{name:24}{microseconds:8.2f}{catch_t:15,.0f}")

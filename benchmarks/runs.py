@@ -1,6 +1,7 @@
 """Whole runs, each in a process of its own: storage, workers, scaling, memory and start-up."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -32,14 +33,20 @@ class Plain:
 """
 
 
+# The system's own count for a child starts from its parent's memory, so the child reports its own.
+CRABSIM = """
+import atexit, pathlib, crabsim.cli
+atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text()))
+crabsim.cli.main()
+"""
+
+
 def python(*arguments):
-    """Seconds, and peak memory in MB (Linux)."""
+    """Seconds, and for CRABSIM the peak memory in MB (Linux)."""
     start = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], **quiet)
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, arguments
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=True)
+    peak = re.search(rb"VmHWM:\s*(\d+)", done.stdout)
+    return time.perf_counter() - start, peak and int(peak[1]) / 1024
 
 
 def run(cases=1, replicates=2048, years=50, keep="years", workers=1, more=""):
@@ -49,7 +56,7 @@ def run(cases=1, replicates=2048, years=50, keep="years", workers=1, more=""):
     Path("study.toml").write_text(head + grid + more)
     Path("crabsim.duckdb").unlink(missing_ok=True)
     chosen = ["--workers", workers] if workers else []
-    return python("-m", "crabsim", "run", "study.toml", "--format", "csv", *chosen)
+    return python("-c", CRABSIM, "run", "study.toml", "--format", "csv", *chosen)
 
 
 def best(work, repeats=3):
@@ -81,7 +88,7 @@ def storage():
 
 
 def workers():
-    one, two = (run(cases=200, keep="summaries", workers=count)[0] for count in (1, 2))
+    one, two = (run(cases=120, keep="summaries", workers=count)[0] for count in (1, 2))
     print(f"a long grid: one worker {one:.1f} s, two {two:.1f} s, speed-up {one / two:.2f}")
     one, default = (best(lambda count=count: run(workers=count))[0] for count in (1, None))
     print(f"a small study: one worker {one:.2f} s, default {default:.2f} s")

@@ -75,14 +75,14 @@ def block_frames(record: Record, block: Block, settings: Settings) -> dict[str, 
     by_year = {"block": np.full(len(years), block.index), "year": years} | summarise_years(series)
     frames = {"replicate_summaries": pl.concat(by_replicate), "year_summaries": _frame(by_year)}
 
-    keys = {"replicate": np.repeat(replicates, len(years)), "year": np.tile(years, count)}
+    keys = {"replicate": np.tile(replicates, len(years)), "year": np.repeat(years, count)}
     others = [name for name in series if name not in COLUMNS]
     frames["blocks"] = pl.DataFrame(
         {"block": [block.index], "replicates": [count], "other_names": [others]},
         schema_overrides={"other_names": pl.List(pl.String)},
     )
     if settings.keep != "summaries":
-        columns = {name: series[name].T.ravel() for name in COLUMNS if name in series}
+        columns = {name: series[name].ravel() for name in COLUMNS if name in series}
         listed = {"other_values": _rows([series[name] for name in others])} if others else {}
         frames["years"] = _frame(keys | columns | listed).with_columns(block=block.index)
     if record.numbers is not None:
@@ -92,8 +92,8 @@ def block_frames(record: Record, block: Block, settings: Settings) -> dict[str, 
 
 
 def _rows(series: Sequence[Array]) -> Array:
-    """One row for each replicate and year, holding a value from each series."""
-    return np.stack([values.T for values in series], axis=-1).reshape(-1, len(series))
+    """One row for each year and replicate, holding a value from each series."""
+    return np.array(series).reshape(len(series), -1).T.copy()
 
 
 def _frame(columns: Mapping[str, Any]) -> pl.DataFrame:

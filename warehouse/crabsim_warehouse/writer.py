@@ -19,7 +19,7 @@ from crabsim_warehouse.storing import Frames, delete_rows, insert, transaction
 
 Batch: TypeAlias = list[tuple[int, Frames]]
 
-FLUSH_BYTES = 64_000_000
+FLUSH_BYTES = 64_000_000  # smaller batches go through the log, and are written twice
 FLUSH_SECONDS = 3.0
 
 
@@ -110,7 +110,7 @@ def _insert_batch(db: duckdb.DuckDBPyConnection, run_id: int, batch: Batch) -> N
             tables[table, tuple(frame.schema.items())].append((case_id, frame))
     for (table, _), alike in tables.items():
         case_ids = np.repeat([case_id for case_id, _ in alike], [len(frame) for _, frame in alike])
-        rows = pl.concat([frame for _, frame in alike], rechunk=True)
+        rows = pl.concat([frame for _, frame in alike])
         insert(db, table, rows.with_columns(run_id=run_id, case_id=pl.Series(case_ids)))
 
 

@@ -65,7 +65,7 @@ def _hint(text: str, message: str) -> str:
         r"[\u2018\u2019\u201c\u201d]": 'Use straight quotes (").',
         r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
         r"=\s*[\d.]+\s*%": "Write a percentage as a fraction: 0.2 for 20%.",
-        r"=\s*\.\d": "Write a 0 before the decimal point.",
+        r"[=,\[]\s*\.\d": "Write a 0 before the decimal point.",
         r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
         r"\\": "Write paths with / in place of \\.",
         r"=\s*([\d.]+ +)?[A-Za-z]": "Put text, and a mass with its unit, in quotes.",
