@@ -115,6 +115,8 @@ def test_describe_shows_who_answers_each_hook():
         ("adjusts", "recruitment-spells", "crabsim_snow"),
         ("adjusts", "recruitment-noise", "crabsim_common"),
     ]
+    with pytest.raises(crabsim.InputError, match="Did you mean 'parameters'"):
+        crabsim.describe("snow", show="parameter")
 
 
 def test_a_stock_can_be_based_on_another_but_not_on_itself():
@@ -138,7 +140,7 @@ def use_package(folder, name):
     (info / "entry_points.txt").write_text(f"[crabsim]\n{points}")
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(info.parent), str(folder)])}
     for command in (
-        ["pytest", "-q", "-p", "no:cacheprovider", folder],
+        ["pytest", "-q", "-p", "no:cacheprovider", "-o", "addopts=", folder],
         ["crabsim", "run", name, "--replicates", "20"],
     ):
         done = subprocess.run(

@@ -84,6 +84,7 @@ def test_standardising_undoes_soak_trap_type_and_weather(pots):
         (POTS + "101,3\n", "--strata bands.csv", "'101' m is in no depth band"),
         ("depth_m,count\n40,1\n50,2\n", "--strata bands.csv", "no samples for stratum deep"),
         (POTS, "--effective-area-m2 100", "Give --strata"),
+        (POTS, "--effective-area-m2 0.045", "square metres"),
         (POTS, "--soak-days 2", "found no column for soak_days"),
         ("count,soak_days\n3,48\n", "--soak-days 2", "Check its unit"),
         ("count,trap_type\n3,cone\n", "--trap-power box=1", "'cone' has no --trap-power"),
@@ -104,7 +105,7 @@ def test_kriging_without_its_library_says_how_to_get_it(pots, monkeypatch):
     monkeypatch.setitem(sys.modules, "gstools", None)
     result = pots("--krige", text=scattered(30).write_csv())
     assert result.code == 2
-    assert "pip install 'crabsim[kriging]'" in result.err
+    assert "pip install gstools" in result.err
 
 
 @needs_kriging

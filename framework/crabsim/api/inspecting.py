@@ -14,7 +14,7 @@ from crabsim.catalog import Catalog
 from crabsim.config.files import read_toml
 from crabsim.config.study_file import load_study
 from crabsim.engine.dispatch import HOOK_ARGUMENTS, hooks_of
-from crabsim.errors import InputError
+from crabsim.errors import InputError, suggest
 from crabsim.frames import case_frames, parameter_frame
 from crabsim.study import Settings, Study
 from crabsim.trials import try_thoroughly
@@ -62,6 +62,8 @@ def describe(
     ``show="hooks"`` gives the models that answer each hook instead, and ``show="cells"`` what
     every list and curve comes to in each cell.
     """
+    if show not in (tables := ("parameters", "hooks", "cells")):
+        raise InputError(f"show = '{show}': there is no such table. {suggest(show, tables)}")
     case = load_stock(stock, overrides)
     if show == "parameters":
         return parameter_frame(case)

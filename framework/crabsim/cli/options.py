@@ -25,7 +25,7 @@ Scheduler = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a study or stock key. Repeatable."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file that is read."),
 ]
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from crabsim.field import maps, reading
 from crabsim.field.geography import Ground, Plane, positions_km
-from crabsim.field.pots import POSITIVE, Standard, read_pots, with_abundance
+from crabsim.field.pots import EFFECTIVE_AREA, Standard, read_pots, with_abundance
 from crabsim.field.reading import Allowance, Reader, described, log, present
 from crabsim.field.surface import Surface, Variogram
 from crabsim.parameters import Array
@@ -59,7 +59,7 @@ def krige_total(
     The area is the polygon ``outline``, or else the convex hull of that year's pots. With an
     effective fishing area, abundance = mean x area / effective area (Nizyaev and Bukin 2002).
     """
-    reading.check_option("--effective-area-m2", effective_area_m2, POSITIVE)
+    reading.check_option("--effective-area-m2", effective_area_m2, EFFECTIVE_AREA)
     reader = Reader(options, allow)
     table, plane = _placed_pots(reader, pots, standard)
     keys = present(table.frame, "year", "group")

@@ -15,6 +15,7 @@ from crabsim.tables import Column, ReadOptions, Source, Table
 from crabsim.tables.sheet import listed
 
 POSITIVE = Range(0, above_low=True)
+EFFECTIVE_AREA = Range(10, 1e7, "square metres")  # under 10 it was given in another unit
 WARNING = (
     "Warning: abundance from pots is only as good as the effective fishing area, which changes "
     "with season, molt, trap and crab density. Nizyaev and Bukin (2002) found pot catches unfit "
@@ -66,7 +67,7 @@ def pot_survey(
     effective fishing area, abundance = catch per pot x area / effective area. ``by`` is a column
     of the strata, for an estimate for each of its values.
     """
-    reading.check_option("--effective-area-m2", effective_area_m2, POSITIVE)
+    reading.check_option("--effective-area-m2", effective_area_m2, EFFECTIVE_AREA)
     reader = Reader(options, allow)
     if strata is None:
         if effective_area_m2 or by:

@@ -49,7 +49,7 @@ def _gstools() -> Any:
     try:
         return importlib.import_module("gstools")
     except ImportError:
-        raise InputError("kriging needs GSTools: pip install 'crabsim[kriging]'.") from None
+        raise InputError("kriging needs GSTools: pip install gstools.") from None
 
 
 def _model(variogram: Variogram) -> Any:

@@ -12,7 +12,7 @@ from crabsim.tables.files import HEAD_ROWS, Grid, Source, read_grids
 from crabsim.tables.options import ReadOptions
 
 Names = Mapping[str, Sequence[str]]
-ONE_FILE = "If the option is for another file, start it with that file, as in survey:"
+ONE_FILE = "If the option is for another file, start it with that input's name, as in FILE:"
 
 
 def key(text: str) -> str:
