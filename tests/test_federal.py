@@ -198,3 +198,93 @@ def test_every_bundled_stock_can_be_fished_under_tier_4(name):
 def test_bad_settings_are_named(one, changes, message):
     with pytest.raises(crabsim.InputError, match=message):
         crabsim.reference_points(one, overrides=changes)
+
+
+DIE_OFF = {"model": "die-off", "extra_rate": 0.7, "length_years": 2}
+STATES_OF_NATURE = """
+[scenarios]
+base = {}
+late-die-off.d = { model = "die-off", extra_rate = 0.7, after_years = 30, length_years = 2 }
+die-off-now.d = { model = "die-off", extra_rate = 0.7, after_years = 0 }
+late-drop.d = { model = "recruitment-drop", drop = 0.8, after_years = 30 }
+drop-now.d = { model = "recruitment-drop", drop = 0.8 }
+high-m.mortality.rate = 0.4
+few-recruits.recruitment.recruits = [2e5]
+poor-gear.fleets.pot.gear.retained = 0.5
+"""
+
+
+def first_quotas(run_id=1):
+    first = "SELECT quota_t FROM results WHERE run_id = ? AND year = 2000 AND replicate = 1"
+    return crabsim.sql(f"{first} ORDER BY case_id", [run_id])["quota_t"].to_list()
+
+
+@pytest.fixture
+def unpinned(one):
+    """The stock, with the manager's mean recruitment left to be worked out."""
+    Path(one).write_text(ONE_SIZE.replace("federal.male_recruits = 1e6", ""))
+    return one
+
+
+def test_the_manager_does_not_know_the_scenario(unpinned):
+    file = study(STATES_OF_NATURE, stocks="one.toml", years=3)
+    crabsim.run(file)
+    crabsim.run(file, workers=2)
+    crabsim.repeat(1)
+    assert first_quotas() == [record(unpinned, {}, 1, 1).series["quota_t"][0, 0]] * 8
+    rows = "SELECT * EXCLUDE (run_id) FROM results WHERE run_id = ? ORDER BY ALL"
+    first, *others = (crabsim.sql(rows, [run_id]) for run_id in (1, 2, 3))
+    assert all(other.equals(first) for other in others)
+    assert crabsim.sql("FROM parameters WHERE name LIKE '%manager%'").is_empty()
+
+
+def test_the_manager_knows_of_every_other_change_and_of_the_rules_own_settings(one):
+    text = """
+    set.mortality.rate = 0.3
+    strategies.late.fleets.pot.time_yr = 0.5
+    [scenarios]
+    high-m.mortality.rate = 0.4
+    cautious.federal.abc_share = 0.4
+    """
+    crabsim.run(study(text, stocks="one.toml", years=1), overrides={"weight_g": 2000})
+    known = {"mortality.rate": 0.3, "fleets.pot.time_yr": 0.5, "weight_g": 2000}
+    quota_t = record(one, known, 1, 1).series["quota_t"][0, 0]
+    assert first_quotas() == pytest.approx([quota_t, quota_t / 2])
+
+
+@pytest.mark.parametrize(
+    "stress",
+    [
+        DIE_OFF | {"after_years": 0},
+        DIE_OFF | {"after_years": 30},
+        {"model": "recruitment-drop", "drop": 0.8, "after_years": 30},
+        {"model": "environmental-series", "series": {"2001": 1}, "missing_years": "zero"}
+        | {"on_mortality": 1},
+    ],
+)
+def test_a_stress_in_particular_years_moves_no_reference_point(unpinned, stress):
+    usual = crabsim.reference_points(unpinned, simulate_msy=False)
+    stressed = crabsim.reference_points(unpinned, overrides={"d": stress}, simulate_msy=False)
+    assert stressed.equals(usual)
+
+
+def test_a_drop_that_holds_in_every_year_is_part_of_the_stock(unpinned):
+    drop = {"d": {"model": "recruitment-drop", "drop": 0.5}}
+    usual, halved = (stock(unpinned, changes).federal_limits.b_proxy_t for changes in ({}, drop))
+    assert halved == pytest.approx(usual / 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("scenarios.a.sexes.male.bin_edges_mm = [90, 110]", "scenario cannot change the cells"),
+        (
+            "scenarios.a.d = { model = 'die-off', extra_rate = 1, after_years = 1 }\n"
+            "strategies.b.d.extra_rate = 2",
+            "must make sense without the scenario",
+        ),
+    ],
+)
+def test_a_scenario_that_the_manager_cannot_do_without_is_refused(one, text, message):
+    with pytest.raises(crabsim.InputError, match=message):
+        crabsim.run(study(text, stocks="one.toml"))

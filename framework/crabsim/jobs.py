@@ -9,8 +9,8 @@ import attrs
 import polars as pl
 
 from crabsim.catalog import Catalog
-from crabsim.config.document import Document, Origin
-from crabsim.config.stock_file import build_stock
+from crabsim.config.document import Origin
+from crabsim.config.stock_file import rebuild_stock
 from crabsim.engine.kernel import simulate
 from crabsim.engine.streams import Block
 from crabsim.errors import RunError
@@ -26,14 +26,15 @@ class Job:
     case_ids: tuple[int, ...]
     block: Block
     settings: Settings
-    stocks: str  # JSON: the local plugins, and each stock's name and table
+    stocks: str  # JSON: the local plugins, and each stock's name and tables
 
 
 def jobs(study: Study, stored: Collection[tuple[int, int]]) -> Iterator[Job]:
     """The jobs of a study, without those whose case and block are already stored."""
     for case_ids in study.groups():
         cases = (study.cases[case_id - 1] for case_id in case_ids)
-        stocks = json.dumps([study.plugins, [(case.stock.name, case.table) for case in cases]])
+        tables = [(case.stock.name, case.table, case.managers_table) for case in cases]
+        stocks = json.dumps([study.plugins, tables])
         for block in study.settings.blocks():
             if (case_ids[0], block.index) not in stored:
                 yield Job(case_ids, block, study.settings, stocks)
@@ -60,7 +61,7 @@ def work(job: Job, study: Study | None = None) -> Outcome:
 def _stocks(text: str) -> list[Stock]:
     plugins, tables = json.loads(text)
     catalog = _catalog(tuple(plugins.items()))
-    return [build_stock(name, Document(table, Origin(name)), catalog) for name, table in tables]
+    return [rebuild_stock(name, own, theirs, Origin(name), catalog) for name, own, theirs in tables]
 
 
 @functools.lru_cache(maxsize=4)

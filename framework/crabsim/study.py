@@ -45,6 +45,8 @@ class Case:
     scenario: str
     strategy: str
     table: dict[str, Any]
+    # The table without the scenario's changes, if the federal rule was worked out from that.
+    managers_table: dict[str, Any] | None = None
 
     def __str__(self) -> str:
         return f"stock '{self.stock.name}', scenario '{self.scenario}', strategy '{self.strategy}'"
@@ -74,6 +76,7 @@ class Study:
         """Everything that decides the results, as JSON that needs no other file."""
         cases = [
             {"stock": c.stock.name, "scenario": c.scenario, "strategy": c.strategy, "file": c.table}
+            | ({} if c.managers_table is None else {"managers_file": c.managers_table})
             for c in self.cases
         ]
         code = {"plugins": self.plugins, "files": self.files}

@@ -1,7 +1,10 @@
-"""Stresses that stack on any stock. ``after_years`` counts from the run's first year."""
+"""Stresses that stack on any stock. ``after_years`` counts from the run's first year.
+
+One that is ``tied_to_years`` is left out of reference points and of the federal rule.
+"""
 
 from collections.abc import Generator
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,6 +15,16 @@ from crabsim import Array, Catchability, Fraction, Growth, Quantities, Range, Ra
 Years: TypeAlias = Annotated[int, Range(0, 1000, "years")]  # so not a calendar year
 
 
+class _Lasting:
+    """A stress that never ends, and so holds in every year unless it starts late."""
+
+    after_years: int
+
+    @property
+    def tied_to_years(self) -> bool:
+        return self.after_years > 0
+
+
 @attrs.frozen(kw_only=True)
 class DieOff:
     """Extra natural mortality for some years."""
@@ -19,6 +32,7 @@ class DieOff:
     extra_rate: RateByCell
     after_years: Years
     length_years: Years = 1
+    tied_to_years: ClassVar[bool] = True
 
     @crabsim.hookimpl
     def mortality(self, year: int, years: range) -> Array | None:
@@ -27,7 +41,7 @@ class DieOff:
 
 
 @attrs.frozen(kw_only=True)
-class RecruitmentDrop:
+class RecruitmentDrop(_Lasting):
     """A lasting drop in recruitment, by a share of what it would have been."""
 
     drop: Fraction
@@ -42,7 +56,7 @@ class RecruitmentDrop:
 
 
 @attrs.frozen(kw_only=True)
-class SurveyBias:
+class SurveyBias(_Lasting):
     """Every estimate multiplied by a factor that the manager does not know of."""
 
     factor: Annotated[float, Range(0, 10)]
@@ -57,7 +71,7 @@ class SurveyBias:
 
 
 @attrs.frozen(kw_only=True)
-class QuotaOverrun:
+class QuotaOverrun(_Lasting):
     """Fleets that retain crabs fish harder than their quota needs, by a share of it.
 
     The stored quota stays as the manager set it, so the overrun shows as catch above it.
@@ -90,6 +104,7 @@ class EnvironmentalSeries:
     on_mortality: Annotated[float, Range(-10, 10)] = 0.0
     on_molting: Annotated[float, Range(-10, 10)] = 0.0
     missing_years: Literal["refuse", "zero"] = "refuse"
+    tied_to_years: ClassVar[bool] = True
 
     def _factor(self, effect: float, year: int, years: range) -> float:
         needed = years if year == years.start and self.missing_years == "refuse" else ()

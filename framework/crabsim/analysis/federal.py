@@ -199,8 +199,8 @@ def _natural_mortality(stock: Stock, year: TypicalYear) -> float:
     return stock.federal.natural_mortality or float(mean)
 
 
-def with_limits(stock: Stock) -> Stock:
-    """The stock, able to answer a control rule that asks for ``federal_limits``."""
+def limits_of(stock: Stock) -> Limits:
+    """The rule of a manager who takes this stock's biology and gear to be the true ones."""
     closed = attrs.evolve(stock, federal_limits=_closed)
     year, recruits = typical_year(closed), 0.0
     if len(year.bycatch_rates) == len(stock.fleets):
@@ -213,4 +213,4 @@ def with_limits(stock: Stock) -> Stock:
             f"no directed F holds {biomass_name(stock)} at {stock.federal.spr_target:.0%} of its "
             "unfished level, so there is no F proxy. In [federal], give f_proxy or use tier = 4."
         )
-    return attrs.evolve(stock, federal_limits=limits)
+    return limits

@@ -24,6 +24,12 @@ def stacked(stock: Stock, model: object) -> Stock:
     return attrs.evolve(stock, models=(*stock.models, Model(ANALYSIS, "analysis", model)))
 
 
+def _undated(stock: Stock) -> Stock:
+    """The stock without the models that say they are ``tied_to_years``, as a die-off is."""
+    lasting = (m for m in stock.models if not getattr(m.instance, "tied_to_years", False))
+    return attrs.evolve(stock, models=tuple(lasting))
+
+
 @attrs.frozen
 class ConstantEffort:
     """Fleets that retain crabs fish at one harvest rate; bycatch fleets as usual, or not at all."""
@@ -40,7 +46,7 @@ class ConstantEffort:
 def simulate_long_run(stock: Stock, rate: float, bycatch: bool = True) -> dict[str, Array]:
     """Each replicate's mean of every series after the burn-in."""
     (record,) = simulate(
-        [stacked(stock, ConstantEffort(rate, bycatch))], BLOCK, BURN_IN_YEARS + YEARS
+        [stacked(_undated(stock), ConstantEffort(rate, bycatch))], BLOCK, BURN_IN_YEARS + YEARS
     )
     return {name: values[BURN_IN_YEARS:].mean(axis=0) for name, values in record.series.items()}
 
@@ -102,12 +108,13 @@ _GEAR = ("retained", "discarded", "handling_mortality")
 
 
 def typical_year(stock: Stock) -> TypicalYear:
-    """Listen to the stock's hooks for 50 years under its own strategy.
+    """Listen to the stock's hooks for 50 years under its own strategy, without dated stresses.
 
     A cap in crabs has no meaning per recruit, so bycatch is held at its first year's rate instead.
     """
     listener = _Listener()
-    (record,) = simulate([stacked(stock, listener)], attrs.evolve(BLOCK, replicates=64), 50)
+    heard = stacked(_undated(stock), listener)
+    (record,) = simulate([heard], attrs.evolve(BLOCK, replicates=64), 50)
     mean = listener.mean
     transition = {sex: mean(("transition", sex)) for sex in stock.cells.sexes}
     gear = {fleet: Catchability(*(mean((fleet, name)) for name in _GEAR)) for fleet in stock.fleets}

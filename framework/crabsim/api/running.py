@@ -13,9 +13,9 @@ from crabsim.api.common import Overrides, PathLike, log, warehouse_at
 from crabsim.api.stored import sql
 from crabsim.catalog import Catalog, digest
 from crabsim.cautions import about_results
-from crabsim.config.document import Document, Origin
+from crabsim.config.document import Origin
 from crabsim.config.files import decode
-from crabsim.config.stock_file import build_stock
+from crabsim.config.stock_file import rebuild_stock
 from crabsim.config.structure import structure
 from crabsim.config.study_file import load_study
 from crabsim.defaults import DEFAULT_DB
@@ -99,8 +99,9 @@ def stored_study(run_id: int, db: PathLike) -> tuple[Study, dict[str, Any]]:
     plugins = config["plugins"].items()
     catalog = Catalog({_own_copy(file, source, run_id): source for file, source in plugins})
     for case in config["cases"]:
-        stock = build_stock(case["stock"], Document(case["file"], Origin(f"run {run_id}")), catalog)
-        cases.append(Case(stock, case["scenario"], case["strategy"], case["file"]))
+        table, managers = case["file"], case.get("managers_file")
+        stock = rebuild_stock(case["stock"], table, managers, Origin(f"run {run_id}"), catalog)
+        cases.append(Case(stock, case["scenario"], case["strategy"], table, managers))
     now, used = catalog.fingerprints(), {"crabsim", "numpy", "scipy"}
     used |= {model.plugin for case in cases for model in case.stock.models}
     notes = tuple(

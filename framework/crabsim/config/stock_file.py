@@ -14,12 +14,12 @@ from crabsim.catalog import Catalog
 from crabsim.cells import Cells, make_cells
 from crabsim.config.by_cell import by_cell
 from crabsim.config.curves import Millimetres
-from crabsim.config.document import BadValue, Document, Key, Table, dotted, leaves, under
+from crabsim.config.document import BadValue, Document, Key, Origin, Table, dotted, leaves, under
 from crabsim.config.includes import read_document
 from crabsim.config.sources import Source, change, check_sources
 from crabsim.config.structure import structure
 from crabsim.engine.dispatch import FLEET_HOOKS, hooks_of
-from crabsim.errors import RunError, suggest
+from crabsim.errors import InputError, RunError, suggest
 from crabsim.parameters import Array, Range, Tonnes, read_only
 from crabsim.stock import Federal, Model, Reference, Season, Stock
 
@@ -103,8 +103,57 @@ def _read(path: Path, catalog: Catalog, built_on_it: tuple[Path, ...]) -> Docume
     return document
 
 
-def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
-    """Check a stock's table and build its arrays and models."""
+def build_stock(
+    name: str, document: Document, catalog: Catalog, managers: Document | None = None
+) -> Stock:
+    """Check a stock's table and build its arrays and models.
+
+    If a model asks for the federal rule, that is worked out too: from ``managers``, the stock as
+    the manager believes it to be, where that is not the stock itself.
+    """
+    stock = believed = _build(name, document, catalog)
+    kinds: list[type] = [type(model.instance) for model in stock.models]
+    asked = any("federal_limits" in hooks_of(kind).get("control_rule", ()) for kind in kinds)
+    if asked and managers is not None:
+        believed = _as_believed(stock, managers, catalog)
+        with document.blame():
+            if _layout(believed.cells) != _layout(stock.cells):
+                problem = "under the federal rule a scenario cannot change the cells."
+                raise BadValue(("sexes",), f"{problem} Make it a stock of its own.")
+    with document.blame(), under("federal"):
+        _check_federal(believed, asked)
+        try:
+            limits = federal.limits_of(believed) if asked else None
+        except RunError as error:
+            raise ValueError(str(error)) from error
+    return attrs.evolve(stock, federal_limits=limits)
+
+
+def rebuild_stock(
+    name: str, table: Table, managers_table: Table | None, origin: Origin, catalog: Catalog
+) -> Stock:
+    """A case's stock, from the tables that were stored or sent to a worker."""
+    managers = None if managers_table is None else Document(managers_table, origin)
+    return build_stock(name, Document(table, origin), catalog, managers)
+
+
+def _as_believed(stock: Stock, managers: Document, catalog: Catalog) -> Stock:
+    """The manager's stock. [federal] is policy, so it is the case's own wherever it was set."""
+    try:
+        return attrs.evolve(_build(stock.name, managers, catalog), federal=stock.federal)
+    except InputError as error:
+        raise InputError(
+            f"{error} The federal rule does not know the scenario, so the other changes must make "
+            "sense without the scenario."
+        ) from error
+
+
+def _layout(cells: Cells) -> list[list[Any]]:
+    columns = cells.sex, cells.maturity, cells.shell, cells.lower_mm, cells.upper_mm
+    return [column.tolist() for column in columns]
+
+
+def _build(name: str, document: Document, catalog: Catalog) -> Stock:
     with document.blame():
         rest, tables = _split_models(document.table, _StockFile)
         file = structure(rest, _StockFile)
@@ -141,8 +190,7 @@ def build_stock(name: str, document: Document, catalog: Catalog) -> Stock:
             federal=file.federal,
         )
         _check_seasons(stock)
-        with under("federal"):
-            return _with_federal_rule(stock)
+        return stock
 
 
 def _check_seasons(stock: Stock) -> None:
@@ -166,11 +214,9 @@ def _check_seasons(stock: Stock) -> None:
                 raise BadValue(place, problem)
 
 
-def _with_federal_rule(stock: Stock) -> Stock:
-    """Check the rule's settings, and work it out if a model asks for it."""
+def _check_federal(stock: Stock, asked: bool) -> None:
+    """Check the rule's settings, if it has any or a model asks for it."""
     rule, name = stock.federal, federal.biomass_name(stock)
-    kinds: list[type] = [type(model.instance) for model in stock.models]
-    asked = any("federal_limits" in hooks_of(kind).get("control_rule", ()) for kind in kinds)
     biomasses = [known for known in stock.quantities if known.endswith("_t")]
     if (asked or rule != Federal()) and name not in biomasses:
         problem = f"the rule needs a biomass from [quantities], and '{name}' is not one."
@@ -178,10 +224,6 @@ def _with_federal_rule(stock: Stock) -> Stock:
     for year in rule.b_proxy_years or ():
         if year not in stock.history.get(name, {}):
             raise BadValue(("b_proxy_years",), f"[history.{name}] has no {year}. Add it.")
-    try:
-        return federal.with_limits(stock) if asked else stock
-    except RunError as error:
-        raise ValueError(str(error)) from error
 
 
 def _split_models(table: Table, layout: type) -> tuple[Table, Table]:

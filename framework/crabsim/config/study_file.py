@@ -69,18 +69,26 @@ def load_study(name_or_path: str, overrides: Mapping[str, Any], catalog: Catalog
     settings = Settings(**{name: getattr(file, name) for name in attrs.fields_dict(Settings)})
     check_size(str(path), len(stocks) * len(scenarios) * len(strategies), settings)
 
-    shared = (file.set, Origin(str(path), ("set",)))
+    def changed(stock: Document, absolute: Relative, *variants: Variant) -> Document:
+        shared = (file.set, Origin(str(path), ("set",)))
+        own = (layer for variant in variants for layer in variant.changes)
+        for layer in (shared, *own, (to_stocks, _OVERRIDE)):
+            sources = [] if layer[1] is _OVERRIDE else file.sources
+            for changes, origin in _for_stock(absolute.name, list(stocks), *layer):
+                stock = change(stock, absolute(changes, origin), origin, sources)
+        return stock
+
     cases = []
     for name, as_filed in stocks.items():
         absolute = Relative(name, as_filed, catalog)
+        believed = {each.name: changed(as_filed, absolute, each) for each in strategies}
         for scenario, strategy in itertools.product(scenarios, strategies):
-            stock = as_filed
-            for layer in (shared, *scenario.changes, *strategy.changes, (to_stocks, _OVERRIDE)):
-                sources = [] if layer[1] is _OVERRIDE else file.sources
-                for changes, origin in _for_stock(name, list(stocks), *layer):
-                    stock = change(stock, absolute(changes, origin), origin, sources)
-            built = build_stock(name, stock, catalog)
-            cases.append(Case(built, scenario.name, strategy.name, stock.table))
+            stock = changed(as_filed, absolute, scenario, strategy)
+            managers = believed[strategy.name]
+            differs = managers.table != stock.table
+            built = build_stock(name, stock, catalog, managers if differs else None)
+            kept = managers.table if differs and built.federal_limits else None
+            cases.append(Case(built, scenario.name, strategy.name, stock.table, kept))
     with document.blame():
         check_sources(file.sources, {key for case in cases for key, _ in leaves(case.table)})
         if file.linked and len({case.stock.first_year for case in cases}) > 1:
