@@ -223,3 +223,24 @@ def crabsim_fit_methods(): return {"mean": Mean}
     assert load_fit(1).parameters["estimate"].item() == pytest.approx(
         np.exp(totals.log().mean()), 1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"molt_time_yr": 0.7, "mating_time_yr": 0.8}, "molt_time_yr = 0.7 comes before mating"),
+        ({"recruit_time_yr": 0.1, "mating_time_yr": 0}, "recruit_time_yr = 0.1 comes before"),
+        ({"molt_time_yr": 0.1, "mating_time_yr": 0}, "molt_time_yr = 0.1 comes before fleet"),
+        ({"recruit_time_yr": 0.99}, "recruit_time_yr = 0.99 comes before the molt"),
+    ],
+)
+def test_a_year_in_another_order_than_the_methods_is_refused(files, changes, message):
+    with pytest.raises(crabsim.InputError, match=message):
+        fit("csa", BLUE, survey="survey.csv", catch="catch.csv", overrides=changes)
+
+
+def test_deaths_after_the_molt_are_warned_of(files):
+    early = {"molt_time_yr": 0.9, "recruit_time_yr": 0.9}
+    found = fit("csa", BLUE, survey="survey.csv", catch="catch.csv", overrides=early, starts=1)
+    assert found.status == "doubtful"
+    assert {text.split()[0] for text in found.warnings} >= set(early)

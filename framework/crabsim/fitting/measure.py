@@ -9,10 +9,13 @@ from crabsim.engine import dynamics
 from crabsim.engine.accept import Accept, Named
 from crabsim.engine.dispatch import Hooks
 from crabsim.engine.streams import Block
+from crabsim.errors import InputError
 from crabsim.fitting.population import shells_summed, take
 from crabsim.fitting.problem import Biology, Estimates
 from crabsim.parameters import Array
 from crabsim.stock import Stock
+
+_SAME_TIME_YR = 1e-9
 
 
 def model_field(stock: Stock, hook: str, name: str) -> Any:
@@ -47,6 +50,42 @@ def fishery_time_yr(stock: Stock, year: TypicalYear) -> float:
         return 0.0
     season = stock.seasons.get(fleet)
     return stock.fleets[fleet] + (season.duration_yr / 2 if season else 0)
+
+
+def check_year_order(stock: Stock, lag_yr: Array) -> list[str]:
+    """A fit has crabs molt and then recruit at the year's end. Refuse a stock with another order.
+
+    If only natural deaths come after them, the result is a warning.
+    """
+    earlier = {"mating": stock.mating_time_yr}
+    for fleet, time_yr in stock.fleets.items():
+        season = stock.seasons.get(fleet)
+        earlier[f"fleet {fleet}"] = time_yr + (season.duration_yr if season else 0)
+    earlier["the fishery of the timing or catch table"] = float(lag_yr.max())
+    times = {"molt_time_yr": stock.molt_time_yr, "recruit_time_yr": stock.recruit_time_yr}
+    for key, time_yr in times.items():
+        for event, event_yr in earlier.items():
+            if time_yr < event_yr - _SAME_TIME_YR:
+                raise InputError(
+                    f"{stock.name}: {key} = {time_yr:g} comes before {event}, at {event_yr:g}. "
+                    "A fit has crabs molt and then recruit after mating and all fishing, so its "
+                    "biomass would be wrong. If that order suits the stock, set molt_time_yr and "
+                    "recruit_time_yr to 1. If not, assess it elsewhere, and use `import-gmacs` "
+                    "or `quota --survey`."
+                )
+        earlier["the molt"] = time_yr
+    warnings = []
+    if stock.molt_time_yr < 1:
+        warnings.append(
+            f"molt_time_yr = {stock.molt_time_yr:g}, but the fit has crabs molt at 1. That "
+            "matters if M differs by size, shell or maturity."
+        )
+    if stock.recruit_time_yr < 1:
+        warnings.append(
+            f"recruit_time_yr = {stock.recruit_time_yr:g}, but the fit counts recruits at 1, after "
+            "some have died. Set it to 1 in a stock that takes its recruits from this fit."
+        )
+    return warnings
 
 
 def measure(stock: Stock, numbers: Array) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from crabsim.fitting import diagnostics, results
 from crabsim.fitting.arrays import MIN_YEARS, Assembler
 from crabsim.fitting.assessment import Assessment
 from crabsim.fitting.inputs import Tables
-from crabsim.fitting.measure import biology_of
+from crabsim.fitting.measure import biology_of, check_year_order
 from crabsim.fitting.settings import Settings, settings_in
 from crabsim.fitting.uncertainty import Uncertainty
 from crabsim.fitting.written import fitted_stock
@@ -92,6 +92,7 @@ class Request:
         """Fit, telling each note and warning as it arises."""
         notes: list[str] = []
         whole = self.assessment(notes)
+        warnings = check_year_order(self.stock, whole.data.lag_yr) if self.tables.survey else []
         for note in notes:
             tell(note)
         peels = self._peels(whole, effort.retrospective)
@@ -120,7 +121,7 @@ class Request:
         frames["fit_parameters"], frames["fit_correlations"] = results.parameters(
             uncertainty, draws
         )
-        warnings = results.doubts(whole, solutions, parts, frames["fit_parameters"])
+        warnings += results.doubts(whole, solutions, parts, frames["fit_parameters"])
         if kept < effort.bootstrap:
             lost = effort.bootstrap - kept
             warnings.append(f"{lost} bootstrap refits did not converge, and are left out.")
