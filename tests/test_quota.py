@@ -98,3 +98,46 @@ def test_the_command_shows_the_working_for_any_rule(cli):
     assert float(last[-1]) == pytest.approx(0.2 * 6e6 * LEGAL_T / MILLION_LB_T, abs=5e-4)
     assert "legal_biomass_t" in result.out
     assert "binds" in result.out
+
+
+BLUE = "blue-king-st-matthew"
+TIER_4 = {"federal": {"tier": 4, "b_proxy": "3000 t", "male_recruits": 1e6}}
+FEDERAL = TIER_4 | {"rule.model": "federal-rule"}
+
+
+@pytest.mark.parametrize(
+    ("name", "rule"), [(BLUE, FEDERAL), ("tanner", TIER_4 | {"cap.model": "federal-cap"})]
+)
+def test_the_federal_rule_gives_the_quota_that_the_simulation_set(name, rule):
+    exact = rule | {"survey.log_sd": 0}
+    survey = simulate_data(name, years=12, log_sd=0, overrides=exact)["survey"]
+    simulated = record(name, exact, years=12, replicates=1).series
+    for index in int(np.argmax(simulated["quota_t"] > 0)), 11:
+        working = quota(name, survey=survey, year=survey["year"][0] + index, overrides=rule)
+        assert working["value"][-1] == pytest.approx(simulated["quota_t"][index, 0])
+        assert working.filter(name="ofl_t")["value"].item() > 0
+
+
+def test_the_federal_rule_applies_to_a_fit_and_its_retrospective():
+    made = simulate_data(BLUE, years=10, overrides=FEDERAL)
+    given = {"survey": made["survey"], "catch": made["catch"], "overrides": FEDERAL, "starts": 1}
+    whole = fit("csa", BLUE, retrospective=1, **given)
+    then = fit("csa", BLUE, last_year=2032, **given)
+    quota_t = whole.retrospectives.filter(terminal_year=2032)["quota_t"][0]
+    assert quota_t > 0
+    assert quota(fit=then.fit_id)["value"][-1] == pytest.approx(quota_t, rel=1e-5)
+    with pytest.raises(InputError, match="--last-year 2032"):
+        quota(fit=whole.fit_id, year=2032)
+
+
+def test_the_federal_rule_refuses_a_survey_of_one_sex():
+    with pytest.raises(InputError, match="every sex"):
+        quota("red-king", survey=red_king(6, 6, 20).filter(sex="male"), overrides=FEDERAL)
+
+
+def test_a_catch_is_not_taken_for_a_survey():
+    catch = red_king(6, 6, 20).with_columns(fate=pl.lit("retained"))
+    with pytest.raises(InputError, match="a catch and not a survey"):
+        quota("red-king", survey=catch)
+    with pytest.raises(InputError, match="a catch and not a survey"):
+        fit("lba", "red-king", survey=catch, catch=catch)

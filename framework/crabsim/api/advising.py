@@ -1,15 +1,19 @@
 """This year's quota, from a survey or from a fit."""
 
+import inspect
 import json
 import os
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from crabsim.api.common import Overrides, PathLike, load_stock, log
 from crabsim.api.fits import load_fit, stored_case, usable_fit
+from crabsim.config.by_cell import by_cell
 from crabsim.config.document import Document, Origin
 from crabsim.defaults import DEFAULT_DB
+from crabsim.engine.dispatch import hooks_of
 from crabsim.errors import InputError, RunError
 from crabsim.fitting import inputs
 from crabsim.fitting.advice import advise, remembers
@@ -17,8 +21,8 @@ from crabsim.fitting.arrays import check_is_crabs, listed, survey_numbers
 from crabsim.fitting.measure import measure, model_field
 from crabsim.fitting.problem import Years
 from crabsim.fitting.settings import Common, common_settings
-from crabsim.parameters import Array
-from crabsim.stock import Stock
+from crabsim.parameters import Array, Range
+from crabsim.stock import NUMBERS, Stock
 from crabsim.tables import ReadOptions, Source, Table
 from crabsim.tables.options import PER_POT
 
@@ -62,17 +66,20 @@ def quota(
                     "its quantities do not mean the same. Fit again with this stock."
                 )
         years, series = _from_fit(fit, db)
+        numbers = _fitted_numbers(case.stock, row, years, year)
         _warn_if_surveys_see_less(case.stock)
     else:
         assert survey is not None
         common = common_settings(Document(case.table, Origin(os.fspath(stock or ""))))
-        years, series = _from_survey(
+        (years, series), numbers = _from_survey(
             case.stock, common, survey, specimens, options or ReadOptions()
         )
-    return _working(case.stock, years, series, int(years[-1]) if year is None else year)
+    return _working(case.stock, years, series, numbers, int(years[-1]) if year is None else year)
 
 
-def _working(stock: Stock, years: Years, series: dict[str, Array], year: int) -> pl.DataFrame:
+def _working(
+    stock: Stock, years: Years, series: dict[str, Array], numbers: Array, year: int
+) -> pl.DataFrame:
     known = years[np.isfinite(list(series.values())).any(axis=0)]
     if year not in known:
         raise InputError(f"year = {year}: there are estimates only for {listed(known)}.")
@@ -82,8 +89,14 @@ def _working(stock: Stock, years: Years, series: dict[str, Array], year: int) ->
             "stock file says of the year before its first stands in: check [rule]."
         )
     kept = years <= year
+    if stock.federal_limits and np.isnan(numbers[kept][-1]).any():
+        raise InputError(
+            f"The federal rule needs the numbers by size, which are not all known in {year}. Give "
+            "a survey with every sex, and with shell if the rule goes by it, or a fit to one."
+        )
     try:
-        steps = advise(stock, years[kept], {name: v[kept] for name, v in series.items()})
+        so_far = {name: values[kept] for name, values in series.items()}
+        steps = advise(stock, years[kept], so_far, numbers[kept])
     except RunError as error:
         for name, values in series.items():
             if np.isnan(values[kept][-1]) and f"no quantity '{name}'" in str(error):
@@ -104,6 +117,24 @@ def _from_fit(fit_id: int, db: PathLike) -> Series:
     return frame["year"].to_numpy(), {c.name: c.to_numpy() for c in frame.drop("year")}
 
 
+def _fitted_numbers(stock: Stock, row: dict[str, Any], years: Years, year: int | None) -> Array:
+    """Years x cells for the federal rule. A stored fit keeps them for its last year alone."""
+    written = json.loads(row["fitted_stock_file"] or "null")
+    if not (stock.federal_limits and written and NUMBERS in written["sources"][-1]["keys"]):
+        return np.full((len(years), len(stock.cells)), np.nan)
+    kept = f"Fit {row['fit_id']} keeps the numbers that the federal rule needs only for {years[-1]}"
+    if year in years[:-1].tolist():
+        raise InputError(f"year = {year}: {kept}. Fit again with --last-year {year}.")
+    for model in stock.models:
+        kind: Any = type(model.instance)
+        asks = hooks_of(kind).get("control_rule", ())
+        wraps = bool(asks) and inspect.isgeneratorfunction(kind.control_rule)
+        if "memory" in asks and (wraps or "federal_limits" in asks):
+            raise InputError(f"{kept}, and {model} may remember earlier limits. Use --survey.")
+    # No model remembers the earlier years' limits, so any numbers will do for those years.
+    return np.tile(by_cell(stock.cells, written[NUMBERS], Range(0)).T, (len(years), 1))
+
+
 def _warn_if_surveys_see_less(stock: Stock) -> None:
     if (catchability := model_field(stock, "observe", "catchability")) is not None:
         biomass_t = stock.numbers * stock.cells.weight_t
@@ -116,8 +147,8 @@ def _warn_if_surveys_see_less(stock: Stock) -> None:
 
 def _from_survey(
     stock: Stock, common: Common, source: Source, specimens: Source | None, options: ReadOptions
-) -> Series:
-    """Quantities of the crabs as surveyed, which is what a rule sees in a simulation too."""
+) -> tuple[Series, Array]:
+    """Quantities and numbers as surveyed, which is what a rule sees in a simulation too."""
     options.check_files(["survey"] if specimens is None else ["survey", "specimens"])
     table = inputs.read_survey(source, stock.cells, common.survey, options)
     if specimens is not None:
@@ -127,7 +158,7 @@ def _from_survey(
     years = np.arange(min(table.frame["year"]), max(table.frame["year"]) + 1)
     numbers, pooled = survey_numbers(table, stock.cells, years)
     numbers = _in_crabs(stock, table, numbers)[..., None]
-    found = measure(stock, numbers)
+    found, surveyed = measure(stock, numbers), numbers[..., 0].copy()
     # What would change if every crab of unknown shell were new shell cannot be known.
     for sex in (stock.cells.sexes[name] for name in pooled):
         for by_shell in map(sex.view, numbers):
@@ -135,7 +166,13 @@ def _from_survey(
     other = measure(stock, numbers)
     if vague := [n for n, v in found.items() if not np.allclose(v, other[n], equal_nan=True)]:
         log.warning(f"Some years lack shell, so these are unknown: {', '.join(vague)}.")
-    return years, {n: v[:, 0] * (np.nan if n in vague else 1) for n, v in found.items()}
+    if stock.federal_limits and pooled:
+        both = (np.nan_to_num(each).T for each in (surveyed, numbers[..., 0]))
+        one, two = (list(stock.federal_limits({NUMBERS: each}).values()) for each in both)
+        if not np.allclose(one, two):
+            surveyed *= np.nan
+    series = {n: v[:, 0] * (np.nan if n in vague else 1) for n, v in found.items()}
+    return (years, series), surveyed
 
 
 def _in_crabs(stock: Stock, table: Table, numbers: Array) -> Array:

@@ -12,7 +12,7 @@ from crabsim.engine.population import Rebuilding
 from crabsim.engine.streams import Block
 from crabsim.fitting.problem import Years
 from crabsim.parameters import Array
-from crabsim.stock import SPAWNING_BIOMASS, Stock
+from crabsim.stock import NUMBERS, SPAWNING_BIOMASS, Stock
 
 
 class Step(NamedTuple):
@@ -31,7 +31,8 @@ class _Watched(Named):
 
     def __getitem__(self, name: str) -> Array:
         values = super().__getitem__(name)
-        self.read[name] = float(values[0])
+        if name != NUMBERS:
+            self.read[name] = float(values[0])
         return values
 
 
@@ -41,18 +42,21 @@ def remembers(stock: Stock) -> bool:
     return any("memory" in hooks_of(kind).get("control_rule", ()) for kind in kinds)
 
 
-def advise(stock: Stock, years: Years, series: Mapping[str, Array]) -> list[Step]:
+def advise(stock: Stock, years: Years, series: Mapping[str, Array], numbers: Array) -> list[Step]:
     """The last year's working, ending in its quota. RunError if the rule lacks an estimate.
 
     The rule is first taken through the unbroken run of years before, to fill its memory. As in a
     simulation, the stock counts as rebuilt only by its estimates from ``first_year`` on.
+    ``numbers`` is years x cells at the survey, which the federal rule reads.
     """
     known = {name: values for name, values in series.items() if np.isfinite(values[-1])}
     if stock.mating_time_yr > 0:
         known.pop(SPAWNING_BIOMASS, None)  # it comes after the quota is set
     hooks, accept = Hooks(stock, Block(1, 0, 1)), Accept(stock.cells, 1)
     known = {name: values for name, values in known.items() if not name.endswith("recruits")}
-    gaps = np.flatnonzero(np.isnan(np.sum([0.0 * years, *known.values()], axis=0)))
+    by_cell = stock.federal_limits is not None and np.isfinite(numbers[-1]).all()
+    totals = numbers.sum(axis=1) if by_cell else 0.0 * years
+    gaps = np.flatnonzero(np.isnan(np.sum([totals, *known.values()], axis=0)))
     first = gaps[-1] + 1 if len(gaps) else 0
 
     def whole(answer: Quota) -> Quota:
@@ -63,6 +67,8 @@ def advise(stock: Stock, years: Years, series: Mapping[str, Array]) -> list[Step
     rebuilding = Rebuilding(reference, 1) if reference else None
     for t, year in enumerate(years.tolist()):
         estimate = _Watched({name: values[t : t + 1] for name, values in known.items()})
+        if by_cell:
+            estimate[NUMBERS] = numbers[t, :, None]
         if reference and rebuilding:
             counts = year >= min(stock.first_year, years[-1])
             estimate["rebuilt"] = rebuilding.update(estimate.get(reference.quantity, 0) * counts)

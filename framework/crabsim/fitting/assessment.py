@@ -89,16 +89,24 @@ class Assessment:
         pairs = zip(self.problems, trials, strict=True)
         return {p.name: found for p, trial in pairs if (found := p.estimates(*trial))}
 
+    def numbers(self, trials: Trials) -> Array:
+        """Years x cells x trials at the survey, and NaN for a sex that is not estimated."""
+        by_sex = {sex: each.numbers for sex, each in self.estimates(trials).items()}
+        return self._by_cell(by_sex, len(next(iter(trials[0][0].values()))))
+
+    def _by_cell(self, by_sex: Mapping[str, Array], trials: int) -> Array:
+        whole = np.full((len(self.data.years), len(self.stock.cells), trials), np.nan)
+        for sex, crabs in by_sex.items():
+            whole[:, self.stock.cells.sexes[sex].rows] = crabs
+        return whole
+
     def quantities(self, trials: Trials) -> dict[str, Array]:
         """The stock's quantities and the method's own series, each years x trials."""
         stock, by_sex, found = self.stock, self.estimates(trials), {}
         shape = len(self.data.years), len(next(iter(trials[0][0].values())))
 
         def measured(numbers: Mapping[str, Array]) -> dict[str, Array]:
-            whole = np.full((shape[0], len(stock.cells), shape[1]), np.nan)
-            for sex, crabs in numbers.items():
-                whole[:, stock.cells.sexes[sex].rows] = crabs
-            return measure(stock, whole)
+            return measure(stock, self._by_cell(numbers, shape[1]))
 
         if by_sex:
             found = measured({sex: each.numbers for sex, each in by_sex.items()})

@@ -13,8 +13,9 @@ def terminal_year(assessment: Assessment, starts: int, seed: int) -> pl.DataFram
     solutions = [best for best, *_ in assessment.solve(starts, seed)]
     years, trial = assessment.data.years, assessment.at(solutions)
     series = {name: values[:, 0] for name, values in assessment.quantities(trial).items()}
+    numbers = assessment.numbers(trial)[..., 0]
     try:
-        quota_t = advise(assessment.stock, years, series)[-1].value
+        quota_t = advise(assessment.stock, years, series, numbers)[-1].value
     except RunError:  # the rule needs a quantity that this method does not estimate
         quota_t = None
     frame = long_form(years, {name: {"estimate": values} for name, values in series.items()})

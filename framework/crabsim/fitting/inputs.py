@@ -48,6 +48,11 @@ def read_survey(source: Source, cells: Cells, wanted: str | None, options: ReadO
     """One survey: the only one in the file, or else the one that the stock file names."""
     table = read_numbers(source, cells, options.for_file("survey"))
     frame, notes = table.frame, list(table.notes)
+    if "fate" in frame:
+        raise InputError(
+            f"{table.name}: it gives a fate ({', '.join(sorted(set(frame['fate'])))}), so it is "
+            "a catch and not a survey. Give --survey the survey's table, which has no fate column."
+        )
     if "survey" in frame and len(names := sorted(set(frame["survey"]))) > 1:
         if wanted is None or wanted.lower() not in names:
             raise InputError(
