@@ -195,3 +195,18 @@ def test_what_cannot_be_represented_is_refused_by_name(name, old, new, message):
 def test_bad_options(cli, arguments, message):
     done = cli("import-gmacs", *arguments)
     assert (done.code, message in done.err) == (2, True)
+
+
+@pytest.mark.parametrize(("model", "sex"), [(Model(), ".male"), (MALES, "")])
+def test_a_legal_size_that_the_gear_does_not_keep_is_warned_of(model, sex, monkeypatch, caplog):
+    imported(model.write("agrees"))
+    assert "legal size" not in caplog.text
+    monkeypatch.setattr("gmacs_model.LEGAL", [0, 0, 1, 1, 1])
+    imported(model.write("fit"))
+    assert re.search(r"as legal from 110 mm, but .* from 125 mm", caplog.text)
+    assert "# - WARNING: legal size and retention disagree" in Path("stock.toml").read_text()
+    advice = re.search(r"set both (\S+) and (\S+) to \[(.*?)\]", caplog.text)
+    keys, shares = advice.groups()[:2], [float(share) for share in advice[3].split(",")]
+    assert keys == (f"quantities.legal_males{sex}", f"quantities.legal_biomass_t{sex}")
+    assert [round(share) for share in shares] == [0, 0, 0, 1, 1]
+    crabsim.describe("stock.toml", overrides=dict.fromkeys(keys, shares))

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from crabsim.config.document import Table
 from crabsim.gmacs.assessment import NUMBERS_BLOCK, Assessment, span
 from crabsim.gmacs.fleets import Fleet, future_fishing
 from crabsim.gmacs.output import NEWEST_CHECKED
+from crabsim.parameters import Array
 
 _AGREEMENT = 0.02
 
@@ -94,9 +97,44 @@ def notes(
     if not projection.bycatch_projected:
         yield "Bycatch goes on, as in the reference points, though GMACS's projections stop it."
     yield from _fleet_notes(fit, fleets)
+    yield from _legal_size_notes(fit, fleets)
     for name, ours, theirs in results:
         if theirs and abs(ours - theirs) > _AGREEMENT * theirs + 1e-6:
             yield f"WARNING: {name} is {ours:.5g} in crabsim, but {theirs:.5g} in GMACS."
+
+
+def _male_retention(fleet: Fleet, bins: int) -> Array:
+    """The share of the males caught at each size that is kept, relative to its highest."""
+    gear = (fleet.table["gear"][name] for name in ("retained", "discarded"))
+    kept, freed = (np.broadcast_to(x["male"] if isinstance(x, dict) else x, bins) for x in gear)
+    share = kept / np.maximum(kept + freed, 1e-12)
+    relative: Array = share / (share.max() or 1)
+    return relative
+
+
+def _legal_size_notes(fit: Assessment, fleets: Mapping[str, Fleet]) -> Iterator[str]:
+    """Warn if the legal males are not, to the nearest size class, those that the fishery keeps."""
+    bins = fit.layout.bins_of["male"]
+    directed = [_male_retention(fleet, bins) for fleet in fleets.values() if fleet.fishing.keeps]
+    legal, retention = fit.controls.legal["male"][:bins], np.max(directed, axis=0)
+    # The largest males may be rarely caught, but they are no less legal for that.
+    retention = np.maximum.accumulate(retention)
+    if np.abs(legal - retention).max() <= 0.5:
+        return
+
+    def start(shares: Array) -> str:
+        most = shares >= 0.5
+        return f"from {fit.layout.edges_mm[most.argmax()]:g} mm" if most.any() else "at no size"
+
+    sex = ".male" if "female" in fit.sexes else ""
+    shares = ", ".join(f"{share:g}" for share in retention.round(2))
+    yield (
+        f"WARNING: legal size and retention disagree. {fit.control_file} counts most males as "
+        f"legal {start(legal)}, but the directed fishery keeps most of those it catches "
+        f"{start(retention)}. The federal rule does not use legal males, but a state rule may. To "
+        f"count the males that are kept, set both quantities.legal_males{sex} and "
+        f"quantities.legal_biomass_t{sex} to [{shares}], in the stock file or in a study's [set]."
+    )
 
 
 def _fleet_notes(fit: Assessment, fleets: Mapping[str, Fleet]) -> Iterator[str]:
