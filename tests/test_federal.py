@@ -288,3 +288,11 @@ def test_a_drop_that_holds_in_every_year_is_part_of_the_stock(unpinned):
 def test_a_scenario_that_the_manager_cannot_do_without_is_refused(one, text, message):
     with pytest.raises(crabsim.InputError, match=message):
         crabsim.run(study(text, stocks="one.toml"))
+
+
+def test_a_rule_on_spawning_biomass_is_told_that_mating_comes_after_the_survey(one):
+    rule = {"model": "stepped-rate", "threshold": "1 t", "rate": 0.1, "legal_cap": 0.5}
+    changes = {"rule": rule, "quantities": {"mature_males": 1, "mature_females": 0}}
+    with pytest.raises(crabsim.InputError, match="mating comes after the survey") as raised:
+        crabsim.run(study(stocks="one.toml"), overrides=changes)
+    assert "legal_biomass_t" not in str(raised.value)

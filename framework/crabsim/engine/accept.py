@@ -10,16 +10,23 @@ from crabsim.cells import Cells
 from crabsim.engine.season import FishingMortality
 from crabsim.errors import suggest
 from crabsim.parameters import Array, read_only
-from crabsim.stock import NUMBERS
+from crabsim.stock import NUMBERS, SPAWNING_BIOMASS
 
 T = TypeVar("T")
+# The nearest name would be another biomass, for which the same thresholds mean something else.
+_NOT_YET_MATED = (
+    "Where mating comes after the survey (mating_time_yr is above 0), spawning biomass is not yet "
+    "known at the survey, so nothing estimates it. Use a rule that reads a quantity of the survey, "
+    "with thresholds stated for that quantity, or the federal rule, which projects to mating."
+)
 
 
 class Named(dict[str, Array]):
     """Quantities by name. Asking for one that is absent says which are there."""
 
     def __missing__(self, name: str) -> NoReturn:
-        raise ValueError(f"there is no quantity '{name}' here. {suggest(name, self)}")
+        hint = _NOT_YET_MATED if name == SPAWNING_BIOMASS else suggest(name, self)
+        raise ValueError(f"there is no quantity '{name}' here. {hint}")
 
 
 class Linked(Named):
