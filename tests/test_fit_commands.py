@@ -244,3 +244,78 @@ def test_deaths_after_the_molt_are_warned_of(files):
     found = fit("csa", BLUE, survey="survey.csv", catch="catch.csv", overrides=early, starts=1)
     assert found.status == "doubtful"
     assert {text.split()[0] for text in found.warnings} >= set(early)
+
+
+def test_a_written_stock_names_what_it_drops_and_draws_recruitment_once(caplog):
+    tables = made("red-king", years=16)
+    stacked = {
+        "spells": {
+            "model": "mortality-spells",
+            "extra_rate": 0.7,
+            "start_chance": 0.1,
+            "length_years": 2,
+        },
+        "drop": {"model": "recruitment-drop", "drop": 0.5},
+    }
+    given = {"starts": 1, "bootstrap": 40}
+    first = fit(
+        "lba",
+        "red-king",
+        survey=tables["survey"],
+        catch=tables["catch"],
+        overrides=stacked,
+        **given,
+    )
+    curve = fit("stock-recruit", fit=first, curve="autocorrelated", **given)
+    for found, has_factors in (first, True), (curve, False):
+        caplog.clear()
+        found.write_stock("mine.toml", overwrite=True)
+        assert "dropped the model 'spells' (mortality-spells)" in caplog.text
+        assert "dropped the model 'drop' (recruitment-drop)" in caplog.text
+        written = tomllib.loads(Path("mine.toml").read_text())
+        assert ("recruits_times" in written["draws"]) == has_factors
+    assert written["recruitment"]["model"] == "drawn-ricker"
+
+
+@pytest.mark.parametrize("first_year", [2024, 2026])
+def test_a_written_stock_keeps_its_b_proxy(files, first_year):
+    tier_4 = {
+        "history.spawning_biomass_t": {"2022": "1000 t", "2023": "3000 t"},
+        "federal": {"tier": 4, "b_proxy_years": [2022, 2023], "male_recruits": 1e6},
+        "federal.quantity": "spawning_biomass_t",
+        "rule.model": "federal-rule",
+    }
+    given = {"survey": "survey.csv", "catch": "catch.csv", "first_year": first_year}
+    fit("csa", BLUE, overrides=tier_4, starts=1, **given).write_stock("mine.toml")
+    stock = load_stock("mine.toml").stock
+    assert stock.federal_limits.b_proxy_t == pytest.approx(2000)
+    assert (2022 in stock.history["spawning_biomass_t"]) == (first_year == 2024)
+
+
+def test_a_fit_stands_for_its_number_in_its_own_warehouse(files):
+    found = fit("csa", BLUE, survey="survey.csv", catch="catch.csv", starts=1, db="other.duckdb")
+    assert crabsim.quota(fit=found).equals(crabsim.quota(fit=1, db="other.duckdb"))
+
+
+def test_arguments_of_the_wrong_type_are_named():
+    for call, message in (
+        (lambda: crabsim.compare_fits(1), "fit_ids = 1"),
+        (lambda: crabsim.quota(fit=1.5), "fit = 1.5"),
+        (lambda: simulate_data("hair", years=5.5), "years = 5.5: must be a whole"),
+        (lambda: fit("lpa", "hair", starts=1.5), "starts = 1.5: must be a whole"),
+    ):
+        with pytest.raises(crabsim.InputError, match=message):
+            call()
+
+
+def test_faults_of_a_curve_are_not_blamed_on_set(cli, files):
+    assert "--curve general: `fit csa` has no curve" in cli(*CSA, "--curve", "general").err
+    Path("flat.toml").write_text(
+        f'based_on = "{BLUE}"\n'
+        'recruitment = { model = "resampled-recruitment", recruits = [1e6], shares = [1, 0, 0] }'
+    )
+    curve = "fit", "stock-recruit", "--stock", "flat.toml", "--series", "truth.csv", "--curve"
+    said = cli(*curve, "general").err
+    assert "flat.toml: assessments.stock-recruit.lag_years: the stock gives no lag" in said
+    assert "--set assessments.stock-recruit.lag_years=YEARS" in said
+    assert "--curve: " in cli(*curve, "straight").err

@@ -141,3 +141,28 @@ def test_a_catch_is_not_taken_for_a_survey():
         quota("red-king", survey=catch)
     with pytest.raises(InputError, match="a catch and not a survey"):
         fit("lba", "red-king", survey=catch, catch=catch)
+
+
+@pytest.mark.parametrize(
+    ("changes", "unread"),
+    [
+        ({"survey.log_sd": 0.5}, ["survey.log_sd"]),
+        (
+            {"natural_mortality": {"model": "constant-mortality"}, "natural_mortality.rate": 0.3},
+            ["natural_mortality.model", "natural_mortality.rate"],
+        ),
+        ({"rule.model": "fixed-rate", "rule.rate": 0.2}, []),
+        (
+            FEDERAL
+            | {
+                "natural_mortality.model": "constant-mortality",
+                "natural_mortality.rate": 0.3,
+                "survey.log_sd": 0.5,
+            },
+            ["survey.log_sd"],
+        ),
+    ],
+)
+def test_a_change_that_cannot_reach_the_quota_is_warned_of(caplog, changes, unread):
+    quota("red-king", survey=red_king(6, 6, 20), overrides=changes)
+    assert [text.split()[2] for text in caplog.messages if "no effect" in text] == unread

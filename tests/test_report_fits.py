@@ -31,7 +31,7 @@ def db(tables, tmp_path_factory):
     db = tmp_path_factory.mktemp("fits") / "crabsim.duckdb"
     given = {"starts": 1, "db": db}
     fit("lba", "red-king", survey=tables["survey"], catch=tables["catch"], retrospective=2, **given)
-    fit("stock-recruit", "red-king", from_fit=BY_SIZE, **given)
+    fit("stock-recruit", "red-king", fit=BY_SIZE, **given)
     pots = simulate_data("hair", years=8)
     fit("lpa", "hair", survey=pots["survey"], catch=pots["landings"], **given)
     return db

@@ -3,15 +3,16 @@
 import inspect
 import json
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from crabsim.api.common import Overrides, PathLike, load_stock, log
-from crabsim.api.fits import load_fit, stored_case, usable_fit
+from crabsim.api.fits import Fit, load_fit, locate_fit, stored_case, usable_fit
 from crabsim.config.by_cell import by_cell
-from crabsim.config.document import Document, Origin
+from crabsim.config.document import Document, Origin, dotted, leaves
 from crabsim.defaults import DEFAULT_DB
 from crabsim.engine.dispatch import hooks_of
 from crabsim.errors import InputError, RunError
@@ -28,13 +29,16 @@ from crabsim.tables.options import PER_POT
 
 Series = tuple[Years, dict[str, Array]]
 _SCHEMA = {"kind": pl.String, "name": pl.String, "value": pl.Float64, "binds": pl.Boolean}
+# Keys other than models: those that any rule may read, and those that the federal rule adds.
+_READ = ("sexes", "weight_g", "quantities", "reference", "first_year", "mating_time_yr")
+_PROJECTED = ("federal", "fleets", "history", "numbers", "molt_time_yr", "recruit_time_yr")
 
 
 def quota(
     stock: PathLike | None = None,
     *,
     survey: Source | None = None,
-    fit: int | None = None,
+    fit: int | Fit | None = None,
     year: int | None = None,
     specimens: Source | None = None,
     options: ReadOptions | None = None,
@@ -48,15 +52,21 @@ def quota(
     """
     if (survey is None) == (fit is None):
         raise InputError("Give either --survey FILE, or --fit with a number from `crabsim fits`.")
+    if fit is not None:
+        fit, db = locate_fit(fit, db)
     row = None if fit is None else usable_fit(fit, db)
+    removes = any(len(key) == 1 and value is False for key, value in leaves(overrides or {}))
     if stock is not None:
         case = load_stock(stock, overrides)
+        before = load_stock(stock) if removes else case
     elif fit is not None and row:
         document = Document(json.loads(row["stock_file"]), Origin(f"fit {fit}"))
         table = document.override(overrides or {}, Origin("--set")).table
         case = stored_case(row["stock"], table, fit)
+        before = stored_case(row["stock"], document.table, fit) if removes else case
     else:
         raise InputError("Name the stock whose rule to apply. `crabsim list` shows them.")
+    _warn_of_unread(case.stock, before.stock, overrides or {}, from_survey=fit is None)
     if fit is not None and row:
         fitted = json.loads(row["stock_file"])
         for key in "sexes", "weight_g", "quantities":
@@ -75,6 +85,29 @@ def quota(
             case.stock, common, survey, specimens, options or ReadOptions()
         )
     return _working(case.stock, years, series, numbers, int(years[-1]) if year is None else year)
+
+
+def _warn_of_unread(
+    stock: Stock, before: Stock, overrides: Mapping[str, Any], from_survey: bool
+) -> None:
+    """Name each change that cannot reach the quota. ``before`` has the models that were removed."""
+    models = {m.key: m.instance for m in (*before.models, *stock.models) if m.fleet is None}
+    for key, _ in leaves(overrides):
+        if (model := models.get(str(key[0]))) is not None:
+            kind: type = type(model)
+            hooks = set(hooks_of(kind))
+            read = bool(hooks & {"control_rule", "derived_quantities"})
+            read |= bool(stock.federal_limits and hooks - {"observe", "adjust_quota"})
+            read |= from_survey and hasattr(model, "q") and key[1:] in ((), ("q",), ("model",))
+        elif key[0] == "assessments":
+            read = from_survey and key[2:3] in ((), ("survey",), ("claws",))
+        else:
+            read = key[0] in _READ or bool(stock.federal_limits and key[0] in _PROJECTED)
+        if not read:
+            log.warning(
+                f"Warning: --set {dotted(key)} has no effect here: `quota` takes the estimates as "
+                "they are, and this stock's rule does not read that key."
+            )
 
 
 def _working(

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import attrs
@@ -11,7 +12,7 @@ import polars as pl
 import crabsim_warehouse as warehouse
 from crabsim.analysis.long_run import typical_year
 from crabsim.api.common import Overrides, PathLike, load_stock, log, warehouse_at
-from crabsim.api.fits import Fit, load_fit, stored_case, usable_fit
+from crabsim.api.fits import Fit, load_fit, locate_fit, stored_case, usable_fit
 from crabsim.catalog import Catalog
 from crabsim.config.document import Document, Origin, dotted, leaves
 from crabsim.defaults import DEFAULT_DB
@@ -38,7 +39,8 @@ def fit(
     timing: Source | None = None,
     specimens: Source | None = None,
     series: Source | None = None,
-    from_fit: int | None = None,
+    fit: int | Fit | None = None,
+    curve: str | None = None,
     options: ReadOptions | None = None,
     first_year: int | None = None,
     last_year: int | None = None,
@@ -57,7 +59,7 @@ def fit(
 ) -> Fit:
     """Fit a method to tables (files or polars frames), store the fit, and return it.
 
-    A stock-recruit curve takes a ``series`` or the stored fit ``from_fit``; given a survey and a
+    A stock-recruit ``curve`` takes a ``series`` or a stored ``fit``; given a survey and a
     catch instead, it first fits the stock's own assessment to them. ``bootstrap`` counts refits,
     ``retrospective`` the years to peel off, and ``profile`` maps a parameter to values to hold.
     """
@@ -81,7 +83,6 @@ def fit(
     given: dict[str, Any] = {
         name: v for name, v in (sources | {"series": series}).items() if v is not None
     }
-    years = {"first_year": first_year, "last_year": last_year}
 
     def stored(request: Request, effort: Effort) -> int:
         row, frames = request.run(effort, log.warning)
@@ -90,19 +91,28 @@ def fit(
                 path, row | {"versions": json.dumps(catalog.fingerprints())}, frames
             )
 
-    reads_series = _method(method, catalog).reads == "series"
+    kind = _method(method, catalog)
+    if curve and "curve" not in attrs.fields_dict(kind):
+        raise InputError(
+            f"--curve {curve}: `fit {method}` has no curve. Leave it out, or use "
+            "`fit stock-recruit`."
+        )
+    reads_series = kind.reads == "series"
+    from_fit, from_db = (None, db) if fit is None else locate_fit(fit, db)
     if reads_series and stock is not None and "survey" in given and from_fit is None:
         case = load_stock(stock, of_stock)
         own = (m for m in case.stock.assessments if _method(m, catalog).reads != "series")
-        first = request_for(next(own, "lba"), case, stock, given, options, None, changes, **years)
+        first = request_for(
+            next(own, "lba"), case, stock, given, options, None, changes, first_year, last_year
+        )
         from_fit = stored(first, attrs.evolve(effort, retrospective=0, profile={}))
         log.warning(f"Stored the {first.settings.name} as fit {from_fit}.")
         stock, given, options, of_stock = None, {}, None, {}
     if from_fit is not None:
         if not reads_series or given:
             raise InputError("--fit is for a stock-recruit curve, and takes the place of tables.")
-        source = usable_fit(from_fit, db)
-        given["series"] = _series_of(load_fit(from_fit, db=db))
+        source = usable_fit(from_fit, from_db)
+        given["series"] = _series_of(load_fit(from_fit, db=from_db))
     if stock is not None:
         case = load_stock(stock, of_stock)
     elif from_fit is not None:
@@ -113,7 +123,9 @@ def fit(
         raise InputError("Name the stock with --stock. `crabsim list` shows the bundled ones.")
     changes |= {f"assessments.{method}.fixed.{name}": v for name, v in (fix or {}).items()}
     place = f"fit {from_fit}" if stock is None else stock
-    request = request_for(method, case, place, given, options, scenario, changes, **years)
+    request = request_for(
+        method, case, place, given, options, scenario, changes, first_year, last_year, curve
+    )
     return load_fit(stored(request, effort), db=db)
 
 
@@ -146,6 +158,7 @@ def request_for(
     overrides: Overrides = None,
     first_year: int | None = None,
     last_year: int | None = None,
+    curve: str | None = None,
 ) -> Request:
     """Check a method's settings, and read the tables that it needs, by their roles."""
     catalog = Catalog()
@@ -157,7 +170,7 @@ def request_for(
         if key[0] == "assessments" and len(key) > 1:
             _method(str(key[1]), catalog, "--set assessments.")
             own |= {dotted(key): value} if key[1] == method else {}
-    settings = read_settings(document, case.stock.cells, method, kind, scenario, own)
+    settings = read_settings(document, case.stock.cells, method, kind, scenario, own, curve)
     tables = read_tables(case, settings, given, options or ReadOptions())
     for note in tables.notes():
         log.warning(note)
@@ -231,7 +244,10 @@ def simulate_data(
         ("year_log_sd", year_log_sd, 0, 3),
     )
     for name, value, low, high in limits:
-        if not low <= value <= high:
+        whole = name in ("years", "seed")
+        if not isinstance(value, Integral if whole else Real):
+            raise InputError(f"{name} = {value!r}: must be a {'whole ' * whole}number.")
+        if not low <= float(value) <= high:
             raise InputError(f"{name} = {value}: must be from {low} to {high}.")
     built = load_stock(stock, overrides).stock
     return simulate_tables(built, typical_year(built), years, seed, log_sd, year_log_sd)

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from crabsim.defaults import DEFAULT_DB
 from crabsim.errors import InputError
 from crabsim.fitting.advice import remembers
 from crabsim.fitting.diagnostics import f_tests
+from crabsim.fitting.written import ALSO
 from crabsim.study import Case, Settings, Study
 from crabsim.trials import try_out
 
@@ -99,7 +101,12 @@ class Fit:
         except OSError as error:
             raise InputError(f"{file}: cannot write the stock: {error.strerror}.") from error
         replaced = ", ".join(case.table["sources"][-1]["keys"])
-        log.warning(f"Wrote {file}. From the fit: {replaced}. The rest is as it was.")
+        log.warning(f"Wrote {file}. From the fit: {replaced}.")
+        for source in case.table["sources"]:  # a curve's stock has its first fit's changes too
+            by, *changes = source["source"].split(ALSO)
+            for change in changes if " fit to " in by else ():
+                log.warning(f"Warning: t{by[1:]} {change}.")
+        log.warning("The rest is as it was.")
         if case.table.get("recruitment", {}).get("model") == "resampled-recruitment":
             log.warning(
                 "Its recruits are resampled whatever the spawners, which understates the risk at "
@@ -123,6 +130,15 @@ def stored_case(name: str, table: Table, fit_id: int) -> Case:
     return Case(stock, "base", "default", table)
 
 
+def locate_fit(fit: int | Fit, db: PathLike) -> tuple[int, PathLike]:
+    """A fit's number and warehouse. A ``Fit`` knows its own warehouse."""
+    if isinstance(fit, Fit):
+        return fit.fit_id, fit.db
+    if isinstance(fit, bool) or not isinstance(fit, Integral):
+        raise InputError(f"fit = {fit!r}: give a Fit, or a whole number from `crabsim fits`.")
+    return int(fit), db
+
+
 def usable_fit(fit_id: int, db: PathLike) -> dict[str, Any]:
     """The row of a fit that something is to be built on."""
     with warehouse_at(db) as path:
@@ -134,6 +150,7 @@ def usable_fit(fit_id: int, db: PathLike) -> dict[str, Any]:
 
 def load_fit(fit_id: int, *, db: PathLike = DEFAULT_DB) -> Fit:
     """A fit that was stored earlier."""
+    fit_id, db = locate_fit(fit_id, db)
     with warehouse_at(db) as path:
         row = warehouse.find_fit(path, fit_id)
     return Fit(fit_id, row["stock"], row["method"], row["status"], path.absolute())
@@ -148,16 +165,23 @@ def fits(*, db: PathLike = DEFAULT_DB) -> pl.DataFrame:
     )
 
 
-def delete_fit(fit_id: int, *, db: PathLike = DEFAULT_DB) -> None:
+def delete_fit(fit_id: int | Fit, *, db: PathLike = DEFAULT_DB) -> None:
     """Remove a fit from the warehouse, for good."""
+    fit_id, db = locate_fit(fit_id, db)
     with warehouse_at(db) as path:
         warehouse.delete_fit(path, fit_id)
 
 
-def compare_fits(fit_ids: Sequence[int], *, db: PathLike = DEFAULT_DB) -> pl.DataFrame:
+def compare_fits(fit_ids: Iterable[int | Fit], *, db: PathLike = DEFAULT_DB) -> pl.DataFrame:
     """F tests between fits to the same data. A small P-value favours the fuller model."""
+    if not isinstance(fit_ids, Iterable):
+        raise InputError(f"fit_ids = {fit_ids!r}: give a list of two fits or more, as [1, 2].")
+    places = [locate_fit(each, db) for each in fit_ids]
+    if len({Path(own).expanduser().resolve() for _, own in places}) > 1:
+        raise InputError("These fits are in different warehouses. Fit them with the same db.")
+    ids, db = [fit_id for fit_id, _ in places], places[0][1] if places else db
     seen = []
-    for fit_id in fit_ids:
+    for fit_id in ids:
         row = usable_fit(fit_id, db)
         rows = load_fit(fit_id, db=db).residuals
         settings = json.loads(row["stock_file"]).get("assessments", {}).get(row["method"], {})
@@ -165,10 +189,10 @@ def compare_fits(fit_ids: Sequence[int], *, db: PathLike = DEFAULT_DB) -> pl.Dat
         seen.append((scale, rows.select("part", "year", "observed").sort(pl.all())))
         if seen[-1][0] != seen[0][0] or not seen[-1][1].equals(seen[0][1]):
             raise InputError(
-                f"Fits {fit_ids[0]} and {fit_id} differ in their method, observations or kind of "
+                f"Fits {ids[0]} and {fit_id} differ in their method, observations or kind of "
                 "residual, so their sums of squares cannot be compared."
             )
-    tests = f_tests(sql("FROM fit_parts", db=db).filter(pl.col("fit_id").is_in(list(fit_ids))))
+    tests = f_tests(sql("FROM fit_parts", db=db).filter(pl.col("fit_id").is_in(ids)))
     if tests.is_empty():
         raise InputError("An F test needs two fits that differ in their number of parameters.")
     return tests

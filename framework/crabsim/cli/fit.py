@@ -122,7 +122,7 @@ def fit(
     if len(names) > 1 and (output or show):
         raise InputError("-o and --show are for one fit. Use them later, with `crabsim fits FIT`.")
     _refuse_existing([output] if output else [], overwrite)
-    changes = parse_overrides(overrides) | ({f"assessments.{method}.curve": curve} if curve else {})
+    changes = parse_overrides(overrides)
     done = []
     for name in names:
         found = assessing.fit(
@@ -133,7 +133,8 @@ def fit(
             timing=timing,
             specimens=specimens,
             series=series,
-            from_fit=from_fit,
+            fit=from_fit,
+            curve=curve,
             options=_read_options(context),
             first_year=first_year,
             last_year=last_year,

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import attrs
@@ -46,6 +47,8 @@ class Effort:
 
     def __attrs_post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
+            if not isinstance(value := getattr(self, name), Integral):
+                raise InputError(f"{name} = {value!r}: must be a whole number.")
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name} = {getattr(self, name)}: must be from {low} to {high}.")
         if 0 < self.bootstrap < MIN_DRAWS:

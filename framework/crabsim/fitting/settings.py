@@ -62,6 +62,7 @@ def read_settings(
     kind: type,
     scenario: str | None,
     overrides: Mapping[str, Any],
+    curve: str | None = None,
 ) -> Settings:
     """The stock's settings, under those of the scenario, under the user's ``overrides``."""
     user = Origin("--set")
@@ -76,6 +77,15 @@ def read_settings(
         origin = Origin(f"{document.origin.place}, scenario {scenario}")
         document = document.override(changes, origin)
         overrides = {k: v for k, v in overrides.items() if k != f"assessments.{name}.scenario"}
+    if curve:
+        # A new curve starts its table afresh, but the lag is the stock's whatever the curve.
+        table = document.table.get("assessments", {}).get(name, {})
+        lag = {key: value for key, value in table.items() if key == "lag_years"}
+        document = document.override({f"assessments.{name}.curve": curve}, Origin("--curve"))
+        document = document.override(
+            {f"assessments.{name}.{k}": v for k, v in lag.items()}, document.origin
+        )
+        overrides = {k: v for k, v in overrides.items() if k != f"assessments.{name}.curve"}
     return settings_in(document.override(overrides, user), cells, name, kind)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeAlias
 import attrs
 import numpy as np
 
+from crabsim.config.document import BadValue
 from crabsim.fitting.problem import Biology, Data, Group, Parameter, Problem, Values, Years
 from crabsim.parameters import Array, Range
 
@@ -31,7 +32,11 @@ class StockRecruit:
     def problems(self, biology: Biology, data: Data) -> list["Ricker"]:
         lag = self.lag_years or biology.recruit_lag_years
         if lag is None:
-            raise ValueError("the stock gives no lag from spawning to recruitment. Add lag_years.")
+            raise BadValue(
+                ("lag_years",),
+                "the stock gives no lag from spawning to recruitment. Give one with "
+                "--set assessments.stock-recruit.lag_years=YEARS.",
+            )
         spawners = np.append(np.full(lag, np.nan), data.series["spawning_biomass_t"])[:-lag]
         paired = np.isfinite(spawners + data.series["recruits"])
         recruits = np.where(paired, data.series["recruits"], np.nan)

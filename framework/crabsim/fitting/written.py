@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from crabsim.analysis.federal import biomass_name
 from crabsim.cells import UNSPLIT, Cells
 from crabsim.config.document import Table, dotted, leaves
 from crabsim.engine.dispatch import hooks_of
@@ -17,6 +18,8 @@ from crabsim.parameters import Array
 from crabsim.stock import SPAWNING_BIOMASS, Stock
 
 MAX_DRAWS = 200
+# In the source of a fit's values, this comes before each other change that the fit made.
+ALSO = ". It also "
 
 
 def fitted_stock(
@@ -35,19 +38,56 @@ def fitted_stock(
         hooks, changes = _population(biology, assessment, solutions, draws)
     else:
         return None
-    changed = _changed(table, stock, hooks, changes, source)
+    table, also = copy.deepcopy(table), []
+    if isinstance(problem, Ricker) and draws:
+        also += _drop_drawn_recruits(table, stock)
+    if "history" in changes:
+        also += _pin_b_proxy(table, stock, changes["history"])
+    changed = _changed(table, stock, hooks, changes, source, also)
     if biology.recruit_lag_years and "recruitment" in hooks:  # the model that knew it is gone
         curve = changed.setdefault("assessments", {}).setdefault("stock-recruit", {})
         curve.setdefault("lag_years", biology.recruit_lag_years)
     return changed
 
 
-def _changed(table: Table, stock: Stock, hooks: set[str], changes: Table, source: str) -> Table:
+def _drop_drawn_recruits(table: Table, stock: Stock) -> list[str]:
+    """A curve's own draws take over from those of mean recruitment, which would count twice."""
+    return [
+        f"dropped {model.key}.recruits_times, as the curve has draws of its own"
+        for model in stock.models
+        if model.name == "fitted-draws" and table[model.key].pop("recruits_times", None)
+    ]
+
+
+def _pin_b_proxy(table: Table, stock: Stock, history: Table) -> list[str]:
+    """Keep the stock's B proxy as a value, if the new history lacks some of its years."""
+    rule, name = stock.federal, biomass_name(stock)
+    if rule.b_proxy_years is None:
+        return []
+    years = range(rule.b_proxy_years[0], rule.b_proxy_years[1] + 1)
+    if all(str(year) in history[name] for year in years):
+        return []
+    b_proxy_t = rule.b_proxy or float(np.mean([stock.history[name][year] for year in years]))
+    del table["federal"]["b_proxy_years"]
+    table["federal"]["b_proxy"] = f"{b_proxy_t:.7g} t"
+    return [
+        f"pinned federal.b_proxy at the stock's {b_proxy_t:,.0f} t, as the new history lacks "
+        f"some of {years[0]}-{years[-1]}"
+    ]
+
+
+def _changed(
+    table: Table, stock: Stock, hooks: set[str], changes: Table, source: str, also: list[str]
+) -> Table:
     """Models that answer none but these hooks make way, with their sources."""
     kinds: dict[str, type] = {m.key: type(m.instance) for m in stock.models if m.fleet is None}
     gone = {key for key, kind in kinds.items() if hooks.issuperset(hooks_of(kind))} | set(changes)
     gone |= {"draws"} if "numbers" in changes else set()
-    table = copy.deepcopy(table)
+    dropped = [
+        f"dropped the model '{model.key}' ({model.name})"
+        for model in stock.models
+        if model.fleet is None and model.key in gone - set(changes)
+    ]
     sources = table.pop("sources", [])
     table = {key: value for key, value in table.items() if key not in gone}
     kept = {dotted(key[: n + 1]) for key, _ in leaves(table) for n in range(len(key))}
@@ -57,7 +97,8 @@ def _changed(table: Table, stock: Stock, hooks: set[str], changes: Table, source
         for each in sources
         if (keys := [key for key in each["keys"] if key in kept])
     ]
-    sources.append({"tag": "calibrated", "source": source, "keys": list(changes)})
+    told = ALSO.join([source, *dropped, *also])
+    sources.append({"tag": "calibrated", "source": told, "keys": list(changes)})
     title = f"{stock.name}, with estimates from {source[0].lower()}{source[1:]}"
     return table | changes | {"title": title, "sources": sources}
 
@@ -106,7 +147,7 @@ def _population(
         "first_year": int(years[-1]),
         "numbers": _by_cell(cells, state["numbers"]),
         "history": {
-            name: _history(name, years[:-1], series[name][:-1, 0])
+            name: _history(name, years[:-1], series[name][:-1, 0], stock.history.get(name, {}))
             for name in dict.fromkeys([SPAWNING_BIOMASS, *stock.history])
         },
         "growth": growth,
@@ -189,8 +230,11 @@ def _curve(
     return changes
 
 
-def _history(name: str, years: Years, values: Array) -> dict[str, Any]:
-    """The unbroken run of known years up to the start."""
+def _history(name: str, years: Years, values: Array, own: Mapping[int, float]) -> dict[str, Any]:
+    """The unbroken run of known years up to the start: the stock's ``own``, then the fit's."""
+    earlier = np.arange(min([*own, years[0]]), years[0])
+    values = np.append([own.get(year, np.nan) for year in earlier.tolist()], values)
+    years = np.append(earlier, years)
     first = np.flatnonzero(np.append(True, np.isnan(values)))[-1]
     pairs = zip(years[first:], _listed(values[first:]), strict=True)
     return {str(year): f"{value} t" if name.endswith("_t") else value for year, value in pairs}
