@@ -218,3 +218,13 @@ def test_a_dask_cluster_gives_the_same_rows_and_a_mismatched_worker_is_refused(e
                 crabsim.InputError, match=r"has outside missing, but here it is 1\.2"
             ):
                 crabsim.run("study.toml", scheduler=found[0])
+
+
+def test_a_notebook_runs_workers_and_gets_the_same_rows(expected):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    code = "import crabsim\ncrabsim.run('study.toml', workers=2, progress=True)\n"
+    code += "crabsim.report('report.html')"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    nbclient.execute(notebook, timeout=120)
+    assert "100%" in str(notebook.cells[0].outputs)
+    assert everything(2) == expected

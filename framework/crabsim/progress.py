@@ -10,9 +10,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 @contextlib.contextmanager
 def progress_bar(label: str, steps: int, show: bool) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each step. A log file gets a line for every quarter."""
+    """Yield a function to call after each step. A log or a notebook gets a line a quarter."""
     console = Console(stderr=True)
-    if show and (console.is_terminal or console.is_jupyter):
+    if show and console.is_terminal and not console.is_jupyter:
         text = TextColumn("{task.description}", markup=False)
         columns = text, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
         with Progress(*columns, console=console, transient=True) as bar:

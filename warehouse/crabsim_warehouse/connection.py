@@ -81,7 +81,8 @@ def _attached(
     attach = f"ATTACH {schema.literal(path.absolute())} AS warehouse (TYPE duckdb, {options})"
     started, told = time.monotonic(), False
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as db:
-        db.execute("SET enable_progress_bar = false")
+        # DuckDB refuses this in a notebook without ipywidgets, where it has no bar to show anyway.
+        _try(db, "SET enable_progress_bar = false")
         while (error := _try(db, attach)) is not None:
             if not _BUSY.search(error):
                 raise WarehouseError(f"{path}: cannot open this as a warehouse. {error}")
