@@ -125,8 +125,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         if not client.nthreads():
             _log.warning("%s has no workers yet; waiting for one.", address)
             client.wait_for_workers(1)
+        ours = _fingerprints()
         for worker, theirs in client.run(_fingerprints, on_error="return").items():
-            if problem := _mismatch(_fingerprints(), theirs):
+            if problem := _mismatch(ours, theirs):
                 raise InputError(f"Worker {worker} {problem}")
         counted = [0.0, 1.0]
 

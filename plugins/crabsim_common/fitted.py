@@ -72,7 +72,7 @@ class FittedDraws:
     @crabsim.hookimpl(wrapper=True)
     def recruitment(self, memory: Memory) -> Generator[None, Recruits, Recruits]:
         recruits = yield
-        return Recruits(recruits.crabs * memory["recruits_times"], recruits.shares)
+        return recruits.times(memory["recruits_times"])
 
 
 @attrs.frozen(kw_only=True)

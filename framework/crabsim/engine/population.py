@@ -191,26 +191,21 @@ class Population:
         gear, rate = self._set_out(fleet)
         if isinstance(rate, FishingMortality):
             rate = rate.harvest_rate
-        cells = self.stock.cells
-        if self.stock.federal_limits:
-            self.record.add(DEAD_CATCH, rate * total(gear.killed * cells.weight_t, self.numbers))
-        if self.logs_catch:
-            self._log_catch(fleet, gear, rate * self.numbers)
-        self._land(fleet, gear, dynamics.fish(self.numbers, gear, rate, cells, self.scratch))
+        self._note_met(fleet, gear, rate, self.numbers)
+        catch = dynamics.fish(self.numbers, gear, rate, self.stock.cells, self.scratch)
+        self._land(fleet, gear, catch)
 
     def fish_season(self, names: Sequence[str]) -> None:
         fleets = [Fleet(*self._set_out(name), self.stock.seasons[name]) for name in names]
-        before = self.numbers.copy() if self.logs_catch else None
-        results, deaths = fish_season(self.numbers, self.natural_rate, fleets, self.stock.cells)
-        if before is not None:
-            self._log_season(names, fleets, [f for f, _, _ in results], before)
+        results, deaths, mean_numbers = fish_season(
+            self.numbers, self.natural_rate, fleets, self.stock.cells
+        )
         self.record.add("natural_deaths", deaths)
         self.time_yr += fleets[0].season.duration_yr
-        for name, fleet, (f, catch, dead_t) in zip(names, fleets, results, strict=True):
+        for name, fleet, (f, catch) in zip(names, fleets, results, strict=True):
+            self._note_met(name, fleet.gear, f, mean_numbers)
             self._land(name, fleet.gear, catch)
             self.record[f"{name}.f"] = f
-            if self.stock.federal_limits:
-                self.record.add(DEAD_CATCH, dead_t)
 
     def _set_out(self, fleet: str) -> tuple[Catchability, Array | FishingMortality]:
         """A fleet's gear and harvest rate. Over a season it can land more than a pulse at 1."""
@@ -232,18 +227,14 @@ class Population:
         self.record[f"{fleet}.harvest_rate"] = share
         return gear, rate
 
-    def _log_catch(self, fleet: str, gear: Catchability, met: Array) -> None:
-        """``met`` is the crabs that the fleet would have caught, were all fully selected."""
-        self.catch[fleet] = read_only(gear.retained * met), read_only(gear.discarded * met)
-
-    def _log_season(
-        self, names: Sequence[str], fleets: Sequence[Fleet], f: Sequence[Array], before: Array
-    ) -> None:
-        """A fleet meets F N (1 - exp(-Z)) / Z crabs in a season (Baranov 1918)."""
-        z = self.natural_rate * fleets[0].season.duration_yr + 1e-12
-        z = sum((each * fleet.exposed for each, fleet in zip(f, fleets, strict=True)), z)
-        for name, fleet, each in zip(names, fleets, f, strict=True):
-            self._log_catch(name, fleet.gear, each * before * -np.expm1(-z) / z)
+    def _note_met(self, fleet: str, gear: Catchability, rate: Array, numbers: Array) -> None:
+        """What only some models need of a fleet that met rate x numbers crabs, before selection."""
+        if self.stock.federal_limits:
+            weights = gear.killed * self.stock.cells.weight_t
+            self.record.add(DEAD_CATCH, rate * total(weights, numbers))
+        if self.logs_catch:
+            met = rate * numbers
+            self.catch[fleet] = read_only(gear.retained * met), read_only(gear.discarded * met)
 
     def _land(self, fleet: str, gear: Catchability, catch: dynamics.Catch) -> None:
         record = self.record

@@ -43,8 +43,8 @@ class Fleet(NamedTuple):
 
 def fish_season(
     numbers: Array, natural_rate: Array, fleets: Sequence[Fleet], cells: Cells
-) -> tuple[list[tuple[Array, Catch, Array]], Array]:
-    """Each fleet's F, catch and dead tonnes, and the natural deaths. Numbers change in place.
+) -> tuple[list[tuple[Array, Catch]], Array, Array]:
+    """Each fleet's F and catch, the natural deaths, and mean numbers. Numbers change in place.
 
     A cause with rate r takes r N (1 - exp(-Z)) / Z, with Z = M t + the sum over fleets of
     F (retained + discarded x handling mortality) (Baranov 1918). Without recapture, Z counts every
@@ -57,11 +57,11 @@ def fish_season(
     results, death_rate = [], natural
     for each, (gear, _, _) in zip(f, fleets, strict=True):
         catch = Catch(*(each * total(share, mean_numbers) for share in catch_shares(gear, cells)))
-        results.append((each, catch, each * total(gear.killed * cells.weight_t, mean_numbers)))
+        results.append((each, catch))
         death_rate = death_rate + each * gear.killed
     natural_deaths = total(natural, mean_numbers)
     numbers -= np.minimum(death_rate * mean_numbers, numbers)
-    return results, natural_deaths
+    return results, natural_deaths, mean_numbers
 
 
 def _mean_survival(z: Array) -> Array:
